@@ -1,0 +1,1 @@
+"""Amplifiers: LSL, direct TCP clients and their emulators."""

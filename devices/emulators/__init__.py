@@ -1,0 +1,1 @@
+"""Stand-ins for amplifiers and their vendors' software."""

@@ -1,0 +1,1 @@
+"""Direct clients of vendors' TCP servers."""

@@ -1,0 +1,1 @@
+"""Saved recordings and the simulator."""

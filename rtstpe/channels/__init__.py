@@ -1,0 +1,1 @@
+"""Channel names, kinds, units and positions."""

@@ -1,0 +1,1 @@
+"""Closed-loop rules and the control socket."""

@@ -1,0 +1,1 @@
+"""Single-trial denoisers: wavelet, Wiener and iICA."""

@@ -1,0 +1,42 @@
+"""The shape of a run's trials."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtstpe.arrays import Float64
+from rtstpe.settings import Component
+from rtstpe.stream.items import Position
+
+
+@dataclass(frozen=True)
+class EpochLayout:
+    """Trials are float32 microvolts, ``channels`` x ``n_times``, the first sample at ``tmin`` s."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    tmin: float
+    n_times: int
+    components: tuple[Component, ...]
+    #: One for each channel, or empty.
+    positions: tuple[Position | None, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.channels), self.n_times
+
+    @cached_property
+    def times(self) -> Float64:
+        return self.tmin + np.arange(self.n_times) / self.sfreq
+
+    def window(self, from_ms: float, to_ms: float) -> slice:
+        """The samples from one time to another, both included."""
+        start = np.searchsorted(self.times, from_ms / 1000 - 1e-9)
+        return slice(int(start), int(np.searchsorted(self.times, to_ms / 1000 + 1e-9)))
+
+    @cached_property
+    def response_window(self) -> slice:
+        """The samples that span all components."""
+        first = min(component.from_ms for component in self.components)
+        return self.window(first, max(component.to_ms for component in self.components))

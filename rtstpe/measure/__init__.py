@@ -1,0 +1,1 @@
+"""What is measured on single trials, and the running figures."""

@@ -1,0 +1,1 @@
+"""The operator's window: a subscriber in its own process."""

@@ -1,0 +1,1 @@
+"""ZMQ messages, from publisher to subscriber."""

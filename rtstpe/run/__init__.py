@@ -1,0 +1,1 @@
+"""Drives the synchronous core with a source, threads, sockets and files."""

@@ -1,0 +1,1 @@
+"""From a source's chunks and markers to filtered, stimulus-locked epochs."""

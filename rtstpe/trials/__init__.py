@@ -1,0 +1,1 @@
+"""From epochs to denoised trials and their running figures."""

@@ -1,0 +1,82 @@
+"""Child processes, ports and waiting, for tests that use the product from outside."""
+
+import random
+import socket
+import subprocess
+import sys
+import time
+import uuid
+
+
+def wait_until(condition, timeout=60.0):
+    """The first true value of condition()."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {timeout} s: {condition}"
+        time.sleep(0.01)
+    return value
+
+
+def free_port():
+    """A free loopback port whose next one is free too, below the range that the system hands out."""
+    while True:
+        port = random.SystemRandom().randrange(20_000, 32_000)
+        with socket.socket() as first, socket.socket() as second:
+            try:
+                first.bind(("127.0.0.1", port))
+                second.bind(("127.0.0.1", port + 1))
+            except OSError:
+                continue
+        return port
+
+
+def free_endpoint():
+    return f"tcp://127.0.0.1:{free_port()}"
+
+
+def unique_name():
+    """A name that no other LSL stream on this machine has."""
+    return f"test-{uuid.uuid4().hex[:10]}"
+
+
+class Child(subprocess.Popen):
+    """A process whose stdout and stderr go to one file."""
+
+    def __init__(self, command, log, **options):
+        self._log = log
+        with log.open("w") as stream:
+            super().__init__(command, stdout=stream, stderr=subprocess.STDOUT, **options)
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    def finish(self, status=0, timeout=200):
+        """Wait for the exit status, and give the output."""
+        assert self.wait(timeout) == status, self.output
+        return self.output
+
+
+class Commands:
+    def __init__(self, folder):
+        self._folder, self._children = folder, []
+
+    def python(self, *arguments, **options):
+        log = self._folder / f"child-{len(self._children)}.log"
+        command = [sys.executable, *map(str, arguments)]
+        self._children.append(Child(command, log, **{"cwd": self._folder, **options}))
+        return self._children[-1]
+
+    def start(self, *arguments, **options):
+        return self.python("-m", "rtstpe", *arguments, **options)
+
+    def run(self, *arguments, status=0, **options):
+        return self.start(*arguments, **options).finish(status)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        for child in self._children:
+            child.kill()
+            child.wait()
