@@ -64,7 +64,7 @@ FOLDER_FLAGS = {
 }
 LIVE_FLAGS = {
     "publish": ("ENDPOINT", "The control socket takes the next port. [tcp://127.0.0.1:5555]"),
-    "keys": ("DIR", "CURVE keys from 'rtstpe keys', to publish and be controlled remotely."),
+    "key_dir": ("DIR", "CURVE keys from 'rtstpe keys', to publish and be controlled remotely."),
     "allow_unencrypted": ("", "Publish beyond this machine without keys."),
     "decision_markers": ("NAME", "Also send decisions as an LSL marker stream of this name."),
     "record": ("", "Save a live run's input to recording.xdf. [on]"),

@@ -16,7 +16,7 @@ from rtstpe.outputs.wire import DEFAULT_ENDPOINT, Message, control_endpoint, dec
 class Subscriber:
     """Receives a run's messages, and sends it control requests. Use it from one thread.
 
-    ``topics`` are prefixes, so "trial." means every method. ``keys`` is a folder of CURVE keys.
+    ``topics`` are prefixes, so "trial." means every method. ``key_dir`` holds CURVE keys.
     It may be made before the run starts, and it reconnects by itself.
     """
 
@@ -25,11 +25,11 @@ class Subscriber:
         endpoint: str = DEFAULT_ENDPOINT,
         topics: str | Iterable[str] = "",
         *,
-        keys: str | PathLike[str] | None = None,
+        key_dir: str | PathLike[str] | None = None,
     ) -> None:
         #: How many messages were lost on the way, by the gaps in ``seq``.
         self.missed = 0
-        self._control_endpoint, self._keys = control_endpoint(endpoint), keys
+        self._control_endpoint, self._key_dir = control_endpoint(endpoint), key_dir
         self._next_seq: dict[str, tuple[str, int]] = {}
         self._socket = self._connect(zmq.SUB, endpoint)
         for topic in [topics] if isinstance(topics, str) else topics:
@@ -87,8 +87,8 @@ class Subscriber:
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
         socket.linger = 0
         try:
-            if self._keys is not None:
-                secure_client(socket, self._keys)
+            if self._key_dir is not None:
+                secure_client(socket, self._key_dir)
             socket.connect(endpoint)
         except (InputError, zmq.ZMQError) as error:
             socket.close()

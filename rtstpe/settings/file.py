@@ -13,7 +13,7 @@ from rtstpe.settings.validation import known_keys
 FORMAT_VERSION = 1
 
 #: Not saved: a file that held these could overwrite a run, or open a port, by surprise.
-_OF_ONE_INVOCATION = {"out", "overwrite", "keys", "allow_unencrypted", "headless", "speed"}
+_OF_ONE_INVOCATION = {"out", "overwrite", "key_dir", "allow_unencrypted", "headless", "speed"}
 
 
 def read_settings_file(path: Path) -> dict[str, Any]:

@@ -89,7 +89,7 @@ class Settings(Strict):
     overwrite: bool = False
     record: bool = True
     publish: str = "tcp://127.0.0.1:5555"
-    keys: Path | None = None
+    key_dir: Path | None = None
     allow_unencrypted: bool = False
     decision_markers: str | None = None
     headless: bool = False

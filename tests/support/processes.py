@@ -18,7 +18,7 @@ def wait_until(condition, timeout=60.0):
 
 
 def free_port():
-    """A free loopback port whose next one is free too, below the range that the system hands out."""
+    """A free loopback port whose next one is free too, below those the system hands out."""
     while True:
         port = random.SystemRandom().randrange(20_000, 32_000)
         with socket.socket() as first, socket.socket() as second:
