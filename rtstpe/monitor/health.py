@@ -1,0 +1,161 @@
+"""A `status` message in words, for the window's strip and for the terminal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import PurePath
+from typing import Any
+
+from rtstpe.errors import listing
+
+Status = Mapping[str, Any]
+
+#: A running processor sends its status every second.
+QUIET_AFTER_S = 4.0
+#: Triggers are called silent after this long, or three usual intervals if that is longer.
+SILENT_TRIGGERS_S = 10.0
+
+
+class Level(IntEnum):
+    IDLE = 0
+    GOOD = 1
+    WARNING = 2
+    ALARM = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One part of the run's health: a word or figure, and a line of detail."""
+
+    name: str
+    value: str
+    detail: str = ""
+    level: Level = Level.IDLE
+    #: A sentence for what must not be missed.
+    alert: str = ""
+
+
+def clock_text(seconds: float | None) -> str:
+    minutes, second = divmod(int(seconds or 0), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def tally(outcomes: Mapping[str, int]) -> tuple[int, int]:
+    """The accepted trials, and all the others."""
+    accepted = outcomes.get("accepted", 0)
+    return accepted, sum(outcomes.values()) - accepted
+
+
+def readings(status: Status, quiet_s: float = 0.0) -> list[Reading]:
+    """``quiet_s`` is the time since the processor was last heard."""
+    parts = (_triggers, _recording, _trials, _channels, _response, _delay, _iica)
+    rest = [part(status) for part in parts]
+    if quiet_s < QUIET_AFTER_S or status["state"] == "finished":
+        return [_source(status), *rest]
+    silence = f"for {clock_text(quiet_s)}"
+    alert = f"The processor has been silent {silence}. What you see is old."
+    stale = [Reading(old.name, old.value, old.detail) for old in rest]
+    return [Reading("Source", "no processor", f"silent {silence}", Level.ALARM, alert), *stale]
+
+
+def _source(status: Status) -> Reading:
+    source = status["source"]
+    name, state, detail = source["name"], source["state"], source.get("detail") or ""
+    described = f"{clock_text(source['seconds'])} · {name}"
+    if status["state"] != "running":
+        return Reading("Source", status["state"], described)
+    if state in ("lost", "silent"):
+        alert = f"No data from {name}: the source is {state}. {detail}"
+        return Reading("Source", state, described, Level.ALARM, alert.strip())
+    amplifier = status.get("amplifier") or {}
+    if amplifier.get("cms_in_range") is False:
+        alert = "The amplifier's CMS is out of range. Check the CMS and DRL electrodes."
+        return Reading("Source", "CMS fault", described, Level.ALARM, alert)
+    if amplifier.get("battery_low"):
+        alert = "The amplifier's battery is low."
+        return Reading("Source", "battery low", described, Level.WARNING, alert)
+    return Reading("Source", state, described, Level.GOOD if state == "connected" else Level.IDLE)
+
+
+def _triggers(status: Status) -> Reading:
+    age, seconds = status["last_marker_age_s"], status["source"]["seconds"] or 0
+    markers = sum(sum(outcomes.values()) for outcomes in status["counts"].values())
+    if status["state"] != "running" or status["source"]["state"] != "connected":
+        return Reading("Triggers", f"{markers} seen")
+    if age is None:
+        codes = listing(status["codes_seen"], 6)
+        if seconds < SILENT_TRIGGERS_S:
+            return Reading("Triggers", "none yet", codes and f"other codes: {codes}")
+        why = (
+            f"The codes {codes} arrive, but --event selects none." if codes else "Check the cable."
+        )
+        alert = f"No trigger in {clock_text(seconds)} of signal. {why}"
+        return Reading("Triggers", "none yet", codes, Level.WARNING, alert)
+    usual = (seconds - age) / max(markers, 1)
+    if age > min(max(SILENT_TRIGGERS_S, 3 * usual), 6 * SILENT_TRIGGERS_S):
+        alert = f"No trigger for {clock_text(age)}. Is the experiment still running?"
+        return Reading("Triggers", "silent", f"for {clock_text(age)}", Level.ALARM, alert)
+    return Reading("Triggers", "arriving", f"last {age:.0f} s ago", Level.GOOD)
+
+
+def _recording(status: Status) -> Reading:
+    for key, what in (("recorder", "The recording is"), ("results", "The results are")):
+        if status[key]["state"] == "failed":
+            detail = status[key].get("detail") or ""
+            alert = f"{what} not being saved. {detail}".strip()
+            return Reading("Recording", "failed", detail, Level.ALARM, alert)
+    finished = status["state"] == "finished"
+    if status["recorder"]["state"] == "writing":
+        folder = PurePath(status["recorder"]["path"] or "").parent.name
+        return Reading("Recording", "saved" if finished else "on", folder, Level.GOOD)
+    if status["results"]["state"] == "writing":
+        return Reading("Recording", "results only", PurePath(status["results"]["path"] or "").name)
+    return Reading("Recording", "off")
+
+
+def _trials(status: Status) -> Reading:
+    tallies = [tally(outcomes) for outcomes in status["counts"].values()]
+    accepted, rejected = (sum(pair[part] for pair in tallies) for part in (0, 1))
+    level = Level.WARNING if rejected > max(accepted, 4) else Level(accepted > 0)
+    return Reading("Trials", f"{accepted} accepted", f"{rejected} rejected", level)
+
+
+def _channels(status: Status) -> Reading:
+    bad, doubtful, total = status["bad"], status["quality"], len(status["channels"])
+    if bad:
+        return Reading("Channels", f"{len(bad)} bad", listing(bad, 6), Level.WARNING)
+    if doubtful:
+        return Reading("Channels", f"{len(doubtful)} doubtful", listing(doubtful, 6), Level.WARNING)
+    if not status["source"]["seconds"]:
+        return Reading("Channels", str(total))
+    return Reading("Channels", f"{total} good", "", Level.GOOD)
+
+
+def _response(status: Status) -> Reading:
+    found = {name: n for name, n in status["detected"].items() if n is not None}
+    if not found:
+        return Reading("Response", "not yet" if status["state"] != "finished" else "not found")
+    total = len(status["detected"])
+    value = "detected" if len(found) == total else f"in {len(found)} of {total}"
+    detail = listing((f"{name} after {n}" for name, n in found.items()), 4)
+    return Reading("Response", value, detail, Level.GOOD)
+
+
+def _delay(status: Status) -> Reading:
+    delays = {name: ms for name, ms in status["delay_ms"].items() if ms is not None}
+    slow = delays.pop("iica", None)
+    if not delays:
+        return Reading("Delay", "–")
+    worst = max(delays.values())
+    value = f"{worst:.1f} ms" if worst < 10 else f"{worst:.0f} ms"
+    detail = "" if slow is None else f"iICA {slow:.0f} ms"
+    return Reading("Delay", value, detail, Level.WARNING if worst > 250 else Level.GOOD)
+
+
+def _iica(status: Status) -> Reading:
+    if "iica" not in status["methods"]:
+        return Reading("iICA backlog", "off")
+    backlog, skipped = (status["iica"].get(key) or 0 for key in ("backlog", "skipped"))
+    level = Level.WARNING if skipped or backlog > 3 else Level.GOOD
+    return Reading("iICA backlog", str(backlog), f"{skipped} skipped", level)
