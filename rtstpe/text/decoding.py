@@ -1,0 +1,75 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from rtstpe.errors import InputError, suggestion
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+LEGACY_ENCODING = "cp1252"
+
+
+def read_bytes(path: Path, count: int) -> bytes:
+    """The first ``count`` bytes of a file, or an `InputError` that says why there are none."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the path of a file.")
+        with path.open("rb") as stream:
+            return stream.read(count)
+    except (FileNotFoundError, NotADirectoryError):
+        hint = suggestion(path.name, (other.name for other in path.parent.glob("*")))
+        raise InputError(f"There is no file {path}.{hint or ' Check the path.'}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Check its permissions, and close any "
+            "program that has it open."
+        ) from None
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text that starts so. What is not Unicode is taken for Windows-1252."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # In UTF-16, every second byte of ASCII is zero.
+    even, odd, pairs = start[0::2].count(0), start[1::2].count(0), len(start) // 2
+    if max(even, odd) > pairs / 2 and min(even, odd) < pairs / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return LEGACY_ENCODING
+    return "utf-8"
+
+
+def decode(content: bytes, path: Path) -> str:
+    """A file's content, or the start of it, as text with plain line ends."""
+    if content.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV or text.")
+    text = content.decode(encoding_of(content), errors="replace")
+    text = text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} holds binary data, not text. Check that it is the right file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path | str) -> str:
+    """A whole text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any kind of line end."""
+    path = Path(path)
+    content = read_bytes(path, MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for such a file. "
+            "Check that it is the right one."
+        )
+    return decode(content, path)
