@@ -1,0 +1,178 @@
+"""What an LSL stream's XML says about its signal, with the vendors' profiles."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, get_args
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtstpe.arrays import Float32, Float64
+from rtstpe.channels.head_frame import CENTRE_HEIGHT_M, as_position
+from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.markers import MarkerDecoder, is_marker_stream, marker_labels
+from rtstpe.channels.names import find_channel, unique_names
+from rtstpe.channels.stream_xml import StreamXml, number_at, text_at
+from rtstpe.channels.units import microvolts_per
+from rtstpe.errors import InputError
+from rtstpe.stream.items import Channel, ChannelKind, Position, StreamInfo
+
+__all__ = ["Description", "MarkerDecoder", "describe_stream", "is_marker_stream", "marker_labels"]
+
+BIOSEMI_MASK = 0xFFFF
+NEUROSCAN_MASK = 0xFF
+#: Of the ``desc/rtstpe`` element, in which `rtstpe bridge` says what LSL has no field for.
+BRIDGE_FORMAT = 1
+_UNICORN_REST = ("AccX", "AccY", "AccZ", "GyroX", "GyroY", "GyroZ", "Battery", "Counter", "Valid")
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """``scale`` is each channel's microvolts per value. ``notices`` are warnings for the user."""
+
+    info: StreamInfo
+    scale: Float64
+    notices: tuple[str, ...] = ()
+
+    @cached_property
+    def _unscaled(self) -> bool:
+        return bool((self.scale == 1).all())
+
+    def microvolts(self, values: NDArray[Any]) -> Float32:
+        """Samples x channels as float32 microvolts. May return ``values`` itself."""
+        return np.asarray(values if self._unscaled else values * self.scale, dtype=np.float32)
+
+
+def describe_stream(
+    xml: str, *, unit: str | None = None, trigger: str | None = None
+) -> Description:
+    """Describe a signal stream.
+
+    ``unit`` (a voltage, or microvolts per count) overrides what the stream declares.
+    ``trigger`` names the trigger channel, or is "none".
+    """
+    stream = StreamXml(xml)
+    if stream.format == "string" or stream.rate <= 0:
+        raise InputError(
+            f"The stream '{stream.name}' is not a regularly sampled signal. "
+            "If it holds the markers, give it as --markers."
+        )
+    channels = tuple(
+        Channel(name, kind_of(name, text_at(element, "type")), _location(element))
+        for name, element in zip(unique_names(stream.labels), stream.channels, strict=True)
+    )
+    info = StreamInfo(sfreq=stream.rate, channels=channels, name=stream.name)
+    units = [text_at(element, "unit") for element in stream.channels]
+    scale = np.array([microvolts_per(text) or 1.0 for text in units])
+    resolution = number_at(stream.root, "desc/settings/Resolusion")
+    if (own := stream.root.find("desc/rtstpe")) is not None:
+        info = _bridged(info, stream, own)
+    elif resolution is not None and resolution > 0:
+        info = _neuroscan(info, stream)
+        scale[:] = resolution
+        units = []
+    else:
+        info = with_trigger(_unicorn(_biosemi(info, stream), stream), None)
+    if trigger is not None:
+        info = with_trigger(info, trigger)
+    if unit is not None:
+        scale[:] = _given_scale(unit)
+        units = []
+    scale[[channel.kind == "trigger" for channel in info.channels]] = 1.0
+    return Description(info, scale, _doubts(stream, info, units))
+
+
+def with_trigger(info: StreamInfo, trigger: str | None) -> StreamInfo:
+    """Choose the trigger channel: by name, "none", or (None) the first of that kind."""
+    if trigger is None:
+        first = next((channel.name for channel in info.channels if channel.kind == "trigger"), None)
+        return replace(info, trigger_channel=first)
+    if trigger.strip().casefold() in ("none", "off"):
+        return replace(info, trigger_channel=None)
+    name = info.names[find_channel(trigger, info.names)]
+    channels = tuple(Channel(name, "trigger") if c.name == name else c for c in info.channels)
+    return replace(info, channels=channels, trigger_channel=name)
+
+
+def _given_scale(unit: str) -> float:
+    if (scale := microvolts_per(unit)) is not None:
+        return scale
+    try:
+        if 0 < (scale := float(unit)) < np.inf:
+            return scale
+    except ValueError:
+        pass
+    raise InputError(f"Unknown unit '{unit}'. Use uV, mV, V, or the microvolts in one count.")
+
+
+def _doubts(stream: StreamXml, info: StreamInfo, units: list[str]) -> tuple[str, ...]:
+    doubts = []
+    if stream.n_described not in (0, len(info.channels)):
+        doubts.append(
+            f"The stream '{info.name}' describes {stream.n_described} channels but sends "
+            f"{len(info.channels)}. Check that the names are on the right channels."
+        )
+    for channel, unit in zip(info.channels, units, strict=False):
+        if channel.kind == "eeg" and unit and microvolts_per(unit) is None:
+            doubts.append(
+                f"The stream '{info.name}' gives its unit as '{unit}', which is taken for "
+                "microvolts. If that is wrong, give the factor with --scale."
+            )
+            break
+    return tuple(doubts)
+
+
+def _location(element: Element) -> Position | None:
+    """XDF's convention: millimetres right, front and up of the head's centre."""
+    point = np.array([number_at(element, f"location/{axis}") for axis in "XYZ"], dtype=float)
+    if not 50 < np.linalg.norm(point) < 160:
+        return None
+    return as_position(point / 1000 + (0, 0, CENTRE_HEIGHT_M))
+
+
+def _biosemi(info: StreamInfo, stream: StreamXml) -> StreamInfo:
+    # The name alone proves nothing: LSL's example programs call their noise "BioSemi".
+    maker = text_at(stream.root, "desc/acquisition/manufacturer").casefold()
+    if maker == "biosemi" or (info.names[0] == "Trig1" and "A1" in info.names):
+        return replace(info, device="biosemi", trigger_mask=BIOSEMI_MASK)
+    return info
+
+
+def _neuroscan(info: StreamInfo, stream: StreamXml) -> StreamInfo:
+    events = Channel(info.names[-1] if stream.labels[-1] else "Event", "trigger")
+    return replace(
+        info,
+        channels=(*info.channels[:-1], events),
+        device="neuroscan",
+        trigger_channel=events.name,
+        trigger_mask=NEUROSCAN_MASK,
+    )
+
+
+def _unicorn(info: StreamInfo, stream: StreamXml) -> StreamInfo:
+    """g.tec's Unicorn sends 8 EEG channels and 9 others, with no labels."""
+    unnamed = all(label.rstrip("0123456789") in ("", "Unknown") for label in stream.labels)
+    if not unnamed or (len(info.channels), info.sfreq, stream.type) != (17, 250, "Data"):
+        return info
+    return replace(info, channels=(*info.channels[:8], *(Channel(n, "aux") for n in _UNICORN_REST)))
+
+
+def _bridged(info: StreamInfo, stream: StreamXml, own: Element) -> StreamInfo:
+    if number_at(own, "format") != BRIDGE_FORMAT:
+        raise InputError(f"The stream '{info.name}' comes from a newer rtstpe. Upgrade this one.")
+    kinds: dict[str, ChannelKind] = {kind: kind for kind in get_args(ChannelKind)}
+    channels = []
+    for channel, element in zip(info.channels, stream.channels, strict=True):
+        metres = [float(part) for part in text_at(element, "head_position").split()]
+        kind = kinds.get(text_at(element, "type").lower(), channel.kind)
+        channels.append(Channel(channel.name, kind, as_position(metres) if metres else None))
+    mask = number_at(own, "trigger_mask")
+    return replace(
+        info,
+        sfreq=number_at(own, "sfreq") or info.sfreq,
+        channels=tuple(channels),
+        device=text_at(own, "device") or info.device,
+        trigger_channel=text_at(own, "trigger_channel") or None,
+        trigger_mask=None if mask is None else int(mask),
+    )

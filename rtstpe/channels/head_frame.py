@@ -1,0 +1,29 @@
+"""MNE's head frame: metres, x through the ears to the right, y to the nasion, z up."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtstpe.arrays import Float64
+from rtstpe.stream.items import Position
+
+HEAD_RADIUS_M = 0.095
+#: How far the centre of the scalp's sphere lies above the line through the ears.
+CENTRE_HEIGHT_M = 0.04
+
+
+def as_position(point: ArrayLike) -> Position:
+    x, y, z = np.asarray(point, dtype=float).tolist()
+    return x, y, z
+
+
+def from_landmarks(
+    points: Mapping[str, Float64], nasion: Float64, left: Float64, right: Float64
+) -> dict[str, Position]:
+    """Move points (metres, any right-handed axes) by the nasion and the preauricular points."""
+    rightward = (right - left) / np.linalg.norm(right - left)
+    origin = left + rightward * ((nasion - left) @ rightward)
+    forward = (nasion - origin) / np.linalg.norm(nasion - origin)
+    axes = np.array([rightward, forward, np.cross(rightward, forward)])
+    return {name: as_position(axes @ (point - origin)) for name, point in points.items()}

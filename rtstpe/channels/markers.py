@@ -1,0 +1,70 @@
+"""Turns the samples of a marker stream, in any of its forms, into labels."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rtstpe.channels.stream_xml import StreamXml, decoded
+
+Value = str | bytes | float
+
+_SURELY_SAMPLED_HZ = 50.0
+_STAMP_JITTER_S = 0.02
+
+
+def is_marker_stream(stream_type: str, rate: float, channel_format: str) -> bool:
+    """Whether a stream looks like one of markers. Some declare a rate that they do not have."""
+    kind = stream_type.casefold()
+    if any(word in kind for word in ("marker", "event", "trigger", "annotation", "stim")):
+        return True
+    return channel_format == "string" and rate == 0 and kind != "control"
+
+
+def marker_labels(
+    sample: Iterable[Value], names: Sequence[str] = (), *, one_hot: bool = False
+) -> list[str]:
+    """The labels in one sample. ``names`` are the stream's channel labels.
+
+    Each text that is not empty is a label, and so is a lone number. Of several numbers, those
+    that are not zero count: as their channel's name if ``one_hot`` or the number is 1, as
+    ``name:number`` otherwise, and as the number if the channel has no name.
+    """
+    values = list(sample)
+    labels = []
+    for index, value in enumerate(values):
+        name = names[index] if index < len(names) else ""
+        if isinstance(value, str | bytes):
+            text = decoded(value) if isinstance(value, bytes) else value
+            labels.append(text.rstrip("\0"))
+        elif not math.isfinite(value) or (value == 0 and (one_hot or len(values) > 1)):
+            continue
+        elif name and (one_hot or (len(values) > 1 and value == 1)):
+            labels.append(name)
+        else:
+            code = str(int(value)) if value == int(value) else f"{value:.7g}"
+            labels.append(f"{name}:{code}" if name and len(values) > 1 else code)
+    return [label for label in labels if label.strip()]
+
+
+class MarkerDecoder:
+    """`marker_labels` for a whole stream, where a code held over regular samples is one marker."""
+
+    def __init__(self, xml: str) -> None:
+        stream = StreamXml(xml)
+        self._names, self._rate = stream.labels, stream.rate
+        self._one_hot = stream.type.casefold() == "annotations"
+        self._sampled = stream.rate >= _SURELY_SAMPLED_HZ
+        self._held: list[str] = []
+        self._stamp = -math.inf
+
+    def labels(self, sample: Iterable[Value], stamp: float) -> list[str]:
+        """The markers that begin at this sample."""
+        labels = marker_labels(sample, self._names, one_hot=self._one_hot)
+        if self._rate <= 0:
+            return labels
+        labels = [label for label in labels if label != "0"]
+        # A declared rate may be false. Idle samples, and stamps one period apart, show it is not.
+        self._sampled |= not labels
+        adjacent = stamp - self._stamp < max(1.5 / self._rate, _STAMP_JITTER_S)
+        held = self._held if self._sampled and adjacent else []
+        self._held, self._stamp = labels, stamp
+        return [label for label in labels if label not in held]
