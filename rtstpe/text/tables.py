@@ -45,7 +45,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
-    """The finite number in a cell, or None. ``decimal`` settles what ``1,234`` and ``1.234`` are."""
+    """The finite number in a cell, or None. ``decimal`` settles what ``1,234`` is."""
     text = cell.strip().replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", text)
     if _GROUPED[decimal].fullmatch(text):

@@ -1,0 +1,102 @@
+"""The simulator's cap, scalp patterns and background EEG."""
+
+import numpy as np
+
+from rtstpe.arrays import Float32, Float64
+from rtstpe.channels.montage import apply_montage
+from rtstpe.stream.items import Channel, StreamInfo
+
+MAX_CHANNELS = 256
+
+_FIRST = (
+    "Cz Pz Fz Oz C3 C4 F3 F4 P3 P4 Fp1 Fp2 T7 T8 O1 O2 F7 F8 P7 P8 "
+    "FC1 FC2 CP1 CP2 FC5 FC6 CP5 CP6 AF3 AF4 PO3 PO4 FCz CPz Fpz"
+)
+_ROWS = ("AF", "F", "FC", "C", "CP", "P", "PO")
+_HALF_ROWS = ("AFp", "AFF", "FFC", "FCC", "CCP", "CPP", "PPO", "POO")
+# Towards the ears, the 10-05 system puts T in the place of C.
+_TEMPORAL = {
+    "FFC": "FFT", "FC": "FT", "FCC": "FTT", "C": "T", "CCP": "TTP", "CP": "TP", "CPP": "TPP",
+}  # fmt: skip
+_TOP_HZ = 100.0
+_ALPHA_SHARE = 0.35
+
+
+def _cap_names() -> list[str]:
+    """10-05 names, in an order in which any first few cover the head."""
+    whole, half = list("z12785634"), [f"{number}h" for number in "12785634"]
+    grids = ((_ROWS, whole), (_HALF_ROWS, half), (_HALF_ROWS, whole), (_ROWS, half))
+    names = _FIRST.split() + [
+        (_TEMPORAL.get(row, row) if column[0] in "78" else row) + column
+        for rows, columns in grids
+        for column in columns
+        for row in rows
+    ]
+    return list(dict.fromkeys(names))[:MAX_CHANNELS]
+
+
+class Cap:
+    """``channels`` runs from front to back, and from left to right."""
+
+    def __init__(self, count: int) -> None:
+        named = tuple(Channel(name) for name in _cap_names())
+        everything = apply_montage(StreamInfo(sfreq=1.0, channels=named), None).channels
+        self._places = {channel.name: np.array(channel.position) for channel in everything}
+
+        def reading_order(channel: Channel) -> tuple[int, float]:
+            right, front, _ = self._places[channel.name]
+            return -round(front / 0.03), right
+
+        self.channels = tuple(sorted(everything[:count], key=reading_order))
+        self.positions: Float64 = np.array([channel.position for channel in self.channels])
+
+    def pattern(self, centre: str, width_m: float) -> Float64:
+        """A weight for each channel: 1 at the electrode ``centre``, falling with distance."""
+        distances = np.linalg.norm(self.positions - self._places[centre], axis=1)
+        weights: Float64 = np.exp(-0.5 * (distances / width_m) ** 2)
+        return weights
+
+
+class Background:
+    """Stationary 1/f noise that neighbours share, with alpha at the back of the head.
+
+    Two-second stretches with random spectra overlap by half under a sine window, which keeps the
+    power constant. Each has its own seed, so a block depends on nothing but its number.
+    """
+
+    def __init__(self, cap: Cap, sfreq: float, rms_uv: float, seed: int) -> None:
+        self.block_size = round(sfreq)
+        self._seed = seed
+        size = 2 * self.block_size
+        hz = np.fft.rfftfreq(size, 1 / sfreq)[:-1]
+        hz = hz[hz <= _TOP_HZ]
+        pink = np.where(hz > 0, 1 / (np.maximum(hz, 1.0) * (1 + (hz / 30) ** 2)), 0.0)
+        alpha = np.exp(-0.5 * ((hz - 10) / 0.8) ** 2)
+        count = len(cap.channels)
+        powers = np.column_stack([pink / pink.sum()] * count + [alpha / alpha.sum()] * 2)
+        self._gains = (rms_uv * size / 2 * np.sqrt(powers)).astype(np.float32)
+
+        distances = np.linalg.norm(cap.positions[:, None] - cap.positions, axis=2)
+        shared = np.linalg.cholesky(0.95 * np.exp(-distances / 0.12) + 0.05 * np.eye(count))
+        rhythms = [np.sqrt(_ALPHA_SHARE) * cap.pattern(name, 0.07) for name in ("PO3", "PO4")]
+        self._mixing = np.vstack([shared.T, *rhythms]).astype(np.float32)
+        self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32)
+        self._latest: tuple[int, Float32] | None = None
+
+    def block(self, number: int) -> Float32:
+        """About a second, channels x samples, in microvolts."""
+        kept = self._latest
+        earlier = kept[1] if kept and kept[0] == number else self._stretch(number)
+        later = self._stretch(number + 1)
+        self._latest = number + 1, later
+        return earlier[:, self.block_size :] + later[:, : self.block_size]
+
+    def _stretch(self, number: int) -> Float32:
+        from scipy.fft import irfft
+
+        generator = np.random.default_rng([self._seed, 0, number])
+        draws = generator.standard_normal((2, *self._gains.shape), dtype=np.float32)
+        real, imaginary = (draws * self._gains) @ self._mixing
+        stretch: Float32 = irfft((real + 1j * imaginary).T, len(self._window))
+        stretch *= self._window
+        return stretch
