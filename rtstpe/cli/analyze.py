@@ -1,0 +1,60 @@
+"""``rtstpe analyze``: the offline analyses."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rtstpe.cli import options
+
+
+@click.command()
+@click.argument("source", metavar="DIR|FILE")
+@click.option(
+    "--only",
+    metavar="A,B",
+    multiple=True,
+    help="Of iica, wavelet, fixed, wiener, selective, clusters, subaverages, phase and dipoles. "
+    "[all that the data allow]",
+)
+@click.option("--condition", metavar="NAME", multiple=True, help="Repeatable. [all]")
+@click.option(
+    "--channel", metavar="NAME", help="For single-channel results. [Cz, or the strongest]"
+)
+@click.option(
+    "--peak", metavar="NAME", help="The component to align, split and localise. [the first]"
+)
+@click.option("--rest", metavar="FILE", help="A recording without stimuli, for the control.")
+@options.setting_flags(
+    options.SOURCE_FLAGS
+    | {name: flag for name, flag in options.PROCESSING_FLAGS.items() if "stop" not in name}
+    | options.RECORDING_FLAGS
+    | options.FOLDER_FLAGS
+)
+def analyze(
+    source: str,
+    only: tuple[str, ...],
+    condition: tuple[str, ...],
+    channel: str | None,
+    peak: str | None,
+    rest: str | None,
+    **flags: Any,
+) -> None:
+    """Run the offline analyses on a result folder, or on a recording, which is processed first.
+
+    Results go to DIR/analysis. A folder's trials are already cut and filtered, so it takes only
+    --component, --bad, --montage, --average, --seed, --out and the wavelet and iICA options.
+    """
+    from rtstpe.analysis import api
+    from rtstpe.analysis.loading import is_result_folder
+    from rtstpe.analysis.terminal import print_summary
+    from rtstpe.storage.folder import dated_folder
+
+    settings = options.given_values(flags)
+    if not is_result_folder(Path(source)):
+        settings.setdefault("out", dated_folder())
+    print_summary(
+        api.analyze(
+            source, only, condition=condition, channel=channel, peak=peak, rest=rest, **settings
+        )
+    )
