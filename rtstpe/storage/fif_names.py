@@ -1,0 +1,43 @@
+"""Conditions and channels under names and numbers that a FIF file can hold."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import count
+
+from rtstpe.settings import Settings
+from rtstpe.stream.labels import code_of
+
+
+def _spelt(names: Iterable[str], unfit: str) -> list[str]:
+    """Unique names, with each unfit character as its escape. Fit names stay as they are."""
+    names = list(names)
+    taken, result = set(names), []
+    for name in names:
+        fit = re.sub(unfit, lambda bad: f"\\u{ord(bad[0]):04x}", name) or "(empty)"
+        while fit != name and fit in taken:
+            fit += "_"
+        taken.add(fit)
+        result.append(fit)
+    return result
+
+
+def channel_names(channels: Sequence[str]) -> list[str]:
+    """MNE saves only ASCII ones."""
+    return _spelt(channels, r"[^ -~]")
+
+
+def condition_names(conditions: Sequence[str]) -> list[str]:
+    """MNE saves them as Latin-1, joined by semicolons."""
+    return _spelt(conditions, r"[^ -~\xa1-\xff]|;")
+
+
+def event_ids(conditions: Iterable[str], settings: Settings) -> dict[str, int]:
+    """A condition keeps its first code if that is a positive integer; others get a free number."""
+    names = [*settings.event, *sorted(set(conditions) - set(settings.event))]
+    ids: dict[str, int] = {}
+    for name in names:
+        code = code_of(settings.event.get(name, (name,))[0])
+        if re.fullmatch(r"[1-9][0-9]{0,8}", code) and int(code) not in ids.values():
+            ids[name] = int(code)
+    free = (number for number in count(1) if number not in ids.values())
+    return {name: ids.get(name) or next(free) for name in names}

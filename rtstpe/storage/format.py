@@ -1,0 +1,34 @@
+"""The names of a run's files, and the version of their format."""
+
+from pathlib import Path
+from typing import get_args
+
+from rtstpe.errors import InputError
+from rtstpe.settings.model import MethodName
+
+FORMAT_VERSION = 1
+
+RECORDING = "recording.xdf"
+SETTINGS = "settings.toml"
+SUMMARY = "summary.json"
+TRIALS = "trials.csv"
+MEASURES = "measures.csv"
+DECISIONS = "decisions.csv"
+SCORES = "scores.csv"
+SHAM = "sham"
+#: Follows the name of a file while it is being written.
+UNFINISHED = ".part"
+
+METHODS: tuple[str, ...] = get_args(MethodName)
+
+
+def epochs_path(folder: Path, method: str, sham: bool) -> Path:
+    return (folder / SHAM if sham else folder) / f"{method}-epo.fif"
+
+
+def check_version(version: object, path: Path) -> None:
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format version {version}, but this rtstpe reads version "
+            f"{FORMAT_VERSION}. Upgrade it: pip install --upgrade rtstpe"
+        )

@@ -1,0 +1,137 @@
+"""Reads a run's folder."""
+
+import io
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtstpe.errors import InputError, listing
+from rtstpe.layout import EpochLayout
+from rtstpe.results import Decision, Outcome, Score
+from rtstpe.settings import Settings
+from rtstpe.settings.file import read_settings_file
+from rtstpe.storage import format as names
+from rtstpe.storage import tables
+from rtstpe.storage.cells import original_text
+from rtstpe.storage.summary import layout_from, read_summary
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+
+
+class StoredRun:
+    """Texts come back as they were in the run, whatever the files had to make of them.
+
+    An interrupted run has its settings and tables. The rest raises `InputError` with the remedy.
+    """
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not (self.folder / names.SETTINGS).is_file():
+            lack = f"has no {names.SETTINGS}" if self.folder.is_dir() else "is not a folder"
+            raise InputError(
+                f"{self.folder} {lack}. Give the folder that rtstpe run or rtstpe replay wrote."
+            )
+        self.finished = (self.folder / names.SUMMARY).exists()
+        if self.finished:
+            self.summary = read_summary(self.folder)
+        self.settings = Settings(**read_settings_file(self.folder / names.SETTINGS))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return read_summary(self.folder)
+
+    @cached_property
+    def layout(self) -> EpochLayout:
+        return layout_from(self.summary["layout"])
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that have epochs, ``filtered`` first. None if no trial was accepted."""
+        return self._with_epochs("trial")
+
+    @property
+    def sham_methods(self) -> tuple[str, ...]:
+        return self._with_epochs("sham")
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        return tables.read_rows(self.folder, Outcome)
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        return tables.read_rows(self.folder, Decision)
+
+    @cached_property
+    def scores(self) -> list[Score]:
+        return tables.read_rows(self.folder, Score) if (self.folder / names.SCORES).exists() else []
+
+    def measures(
+        self,
+        method: str | None = None,
+        channel: str | None = None,
+        component: str | None = None,
+        condition: str | None = None,
+    ) -> "pd.DataFrame":
+        """The rows of measures.csv that match. It is read in pieces, so choosing saves memory."""
+        import pandas as pd
+
+        wanted = {"method": method, "channel": channel, "component": component}
+        path = self.folder / names.MEASURES
+        try:
+            with pd.read_csv(
+                path if self.finished else _whole_lines(path),
+                usecols=tables.COLUMNS[names.MEASURES],
+                dtype={"trial": "int64", "warmup": "bool"}
+                | dict.fromkeys(tables.MEASURE_LABELS, "category")
+                | dict.fromkeys(tables.MEASURE_NAMES, "float32"),
+                keep_default_na=False,
+                na_values={name: [""] for name in tables.MEASURE_NAMES},
+                chunksize=200_000,
+            ) as pieces:
+                chosen = [_chosen(piece, {**wanted, "condition": condition}) for piece in pieces]
+        except (OSError, ValueError) as error:
+            raise tables.unreadable(path, error) from None
+        return pd.concat(chosen, ignore_index=True)
+
+    def epochs(self, method: str, sham: bool = False) -> "mne.BaseEpochs":
+        """In volts, loaded. ``metadata["trial"]`` tells which trials they are."""
+        import mne
+
+        known = self.sham_methods if sham else self.methods
+        if method not in known:
+            others = f"Use {listing(known)}." if known else "See trials.csv for the outcomes."
+            remedy = "Replay it with --sham." if sham and not known else others
+            raise InputError(f"{self.folder} has no {'sham ' * sham}'{method}' trials. {remedy}")
+        path = names.epochs_path(self.folder, method, sham)
+        try:
+            epochs = mne.read_epochs(path, proj=False, verbose="error")
+        except Exception as error:
+            raise tables.unreadable(path, error) from None
+        conditions = {number: name for name, number in self.summary["event_id"].items()}
+        epochs.event_id = {conditions[number]: number for number in epochs.event_id.values()}
+        epochs.metadata["condition"] = [conditions[number] for number in epochs.events[:, 2]]
+        if method != "spatial" and tuple(epochs.ch_names) != self.layout.channels:
+            true_names = dict(zip(epochs.ch_names, self.layout.channels, strict=True))
+            epochs.rename_channels(true_names, verbose="error")
+        return epochs
+
+    def _with_epochs(self, kind: str) -> tuple[str, ...]:
+        methods = ("filtered", *self.settings.methods)
+        return tuple(method for method in methods if f"{kind}.{method}" in self.summary["epochs"])
+
+
+def _whole_lines(path: Path) -> io.BytesIO:
+    content = path.read_bytes()
+    return io.BytesIO(content[: content.rfind(b"\n") + 1])
+
+
+def _chosen(piece: "pd.DataFrame", wanted: dict[str, str | None]) -> "pd.DataFrame":
+    for column in tables.MEASURE_LABELS:
+        piece[column] = piece[column].cat.rename_categories(original_text)
+    for column, value in wanted.items():
+        if value is not None:
+            piece = piece[piece[column] == value]
+    return piece.astype(dict.fromkeys(tables.MEASURE_LABELS, object))

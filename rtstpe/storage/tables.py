@@ -1,0 +1,107 @@
+"""The rows of the CSV tables, and reading them back."""
+
+import csv
+import io
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+
+from rtstpe.errors import InputError
+from rtstpe.results import Decision, Outcome, Score, Trial
+from rtstpe.storage import format as names
+from rtstpe.storage.cells import csv_field, original_text
+
+Row = TypeVar("Row", Outcome, Decision, Score)
+
+MEASURE_NAMES = ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms")
+MEASURE_LABELS = ("condition", "method", "channel", "component")
+COLUMNS = {
+    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", "onset"),
+    names.MEASURES: ("trial", *MEASURE_LABELS, *MEASURE_NAMES, "warmup"),
+    names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
+    names.SCORES: ("trial", "condition", "score", "auc"),
+}
+TABLE_OF = {Outcome: names.TRIALS, Decision: names.DECISIONS, Score: names.SCORES}
+
+
+def header(table: str) -> bytes:
+    return (",".join(COLUMNS[table]) + "\n").encode()
+
+
+def _field(value: Any) -> str:
+    if isinstance(value, str):
+        return csv_field(value)
+    if isinstance(value, bool | int | np.bool_ | np.integer):
+        return str(value)
+    return "" if value is None or not math.isfinite(value) else repr(float(value))
+
+
+def row(result: Outcome | Decision | Score) -> bytes:
+    columns = COLUMNS[TABLE_OF[type(result)]]
+    return (",".join(_field(getattr(result, column)) for column in columns) + "\n").encode()
+
+
+@lru_cache(maxsize=8)
+def _row_labels(channels: tuple[str, ...], components: tuple[str, ...]) -> list[bytes]:
+    return [f"{csv_field(a)},{csv_field(b)},".encode() for a in channels for b in components]
+
+
+def measure_rows(trial: Trial) -> bytes:
+    """A row for each channel and component. No Python loop runs over them, to spare the GIL."""
+    values = np.full((len(trial.channels), len(trial.components), 4), np.nan, np.float32)
+    for column, name in enumerate(MEASURE_NAMES):
+        if (measure := getattr(trial.measures, name)) is not None:
+            values[..., column] = measure.T
+    # orjson prints the shortest digits that give the same float32 back, and null for NaN.
+    text = orjson.dumps(values.reshape(-1, 4), option=orjson.OPT_SERIALIZE_NUMPY)
+    numbers = text[2:-2].replace(b"null", b"").split(b"],[")
+    parts = [f"{trial.trial},{csv_field(trial.condition)},{trial.method},".encode()] * 4
+    parts[3] = f",{bool(trial.warmup)}\n".encode()
+    parts *= len(numbers)
+    parts[1::4] = _row_labels(trial.channels, trial.components)
+    parts[2::4] = numbers
+    return b"".join(parts)
+
+
+def _number(cell: str) -> float:
+    return float(cell) if cell else math.nan
+
+
+def _optional(cell: str) -> float | None:
+    return float(cell) if cell else None
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "trial": int,
+    "fired": lambda cell: cell.lower() == "true",
+    **dict.fromkeys(("onset", "onset_s", "score", "auc"), _number),
+    **dict.fromkeys(("value", "threshold"), _optional),
+}
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{path} is missing, or not as rtstpe wrote it ({error}). "
+        "Restore it, or make the results again with rtstpe replay."
+    )
+
+
+def read_rows(folder: Path, kind: type[Row]) -> list[Row]:
+    """A table's results by trial. A last row that was cut short is left out."""
+    path = folder / TABLE_OF[kind]
+    try:
+        content = path.read_bytes()
+        text = content[: content.rfind(b"\n") + 1].decode("utf-8-sig")
+        parsers = {column: _PARSERS.get(column, original_text) for column in COLUMNS[path.name]}
+        rows = [
+            kind(**{column: parse(cells[column]) for column, parse in parsers.items()})
+            for cells in csv.DictReader(io.StringIO(text, newline=""))
+        ]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
+        raise unreadable(path, error) from None
+    return sorted(rows, key=lambda result: result.trial)

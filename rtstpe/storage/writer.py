@@ -1,0 +1,186 @@
+"""Writes a run's results to its folder as they come."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rtstpe.layout import EpochLayout
+from rtstpe.results import Decision, Outcome, Result, Score, Trial
+from rtstpe.settings import Settings
+from rtstpe.settings.file import settings_text
+from rtstpe.storage import disk, tables
+from rtstpe.storage import format as names
+from rtstpe.storage.backlog import Backlog
+from rtstpe.storage.fif_names import event_ids
+from rtstpe.storage.folder import occupying
+from rtstpe.storage.sorted_table import SortedTable
+from rtstpe.storage.spool import Spool
+from rtstpe.storage.summary import layout_values, plain, write_summary
+
+Saved = Outcome | Trial | Decision | Score
+
+
+def _topic(method: str, sham: bool) -> str:
+    return f"{'sham' if sham else 'trial'}.{method}"
+
+
+class ResultWriter:
+    """Takes the folder for this run, so make it before the `Recorder`.
+
+    Live, a thread does the writing. Otherwise the caller does, which is its back-pressure.
+    A result that the disk refuses is left out, and `failure` says so from then on.
+    ``filtered`` is False if the trials did not pass through the band of the settings.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        settings: Settings,
+        layout: EpochLayout,
+        *,
+        live: bool,
+        filtered: bool = True,
+    ) -> None:
+        self.failure: str | None = None
+        self._folder, self._settings, self._layout = folder, settings, layout
+        self._band = settings.band if filtered else None
+        self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
+        self._conditions: set[str] = set()
+        self._spools = {
+            _topic(method, sham): Spool(folder)
+            for sham in (False, True)
+            for method in names.METHODS
+        }
+        self._lock = threading.Lock()
+        self._summary: dict[str, Any] | None = None
+        with disk.refusing_unwritable(folder), ExitStack() as held:
+            held.enter_context(occupying(folder))
+            text = settings_text(settings).encode("utf-8", "replace")
+            disk.create(folder / names.SETTINGS, text).close()
+            always = (names.TRIALS, names.MEASURES, names.DECISIONS)
+            self._tables = {name: SortedTable(folder / name) for name in always}
+            self._held = held.pop_all()
+        self._backlog: Backlog[Saved] | None = Backlog("results", self._drain) if live else None
+        if self._backlog:
+            self._backlog.start()
+
+    def write(self, result: Result) -> None:
+        """Never raises, and in a live run never blocks."""
+        if not isinstance(result, Saved):
+            return
+        with self._lock:
+            if self._backlog:
+                size = result.data.nbytes if isinstance(result, Trial) else 0
+                if not self._backlog.put(result, size):
+                    self._fail("the disk does not keep up")
+                    return
+            if isinstance(result, Trial):
+                self._spools[_topic(result.method, result.sham)].announce(result)
+            if not self._backlog:
+                self._save(result)
+
+    def stored(self) -> dict[str, int]:
+        """The number of trials for each topic that has any, such as "trial.wavelet"."""
+        return {topic: n for topic, spool in self._spools.items() if (n := len(spool))}
+
+    def read_trials(self, topic: str, start: int, count: int) -> list[Trial]:
+        """Some of a topic's trials, in the order they were written. Nothing after `close`."""
+        return self._spools[topic].read(start, count) if topic in self._spools else []
+
+    def close(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Finish the files, and give summary.json's content. Look at `failure` afterwards."""
+        if self._summary is None:
+            with self._held:
+                if self._backlog and not self._backlog.finish():
+                    self._fail("the disk does not answer")
+                    self._summary = self._described(summary, {})
+                else:
+                    self._summary = self._finish_files(summary)
+        return self._summary
+
+    def _fail(self, cause: str) -> None:
+        self.failure = self.failure or (
+            f"Results are missing from {self._folder}: {cause}. "
+            "Free some space, and make them again with rtstpe replay."
+        )
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        """One file's failure must neither stop the run nor cost the other files."""
+        try:
+            yield
+        except Exception as error:
+            self._fail(disk.cause(error))
+
+    def _drain(self, last: bool) -> None:
+        while self._backlog and (results := self._backlog.take(0)):
+            with self._lock:
+                pass  # Whoever put it there has now announced it too.
+            self._save(results[0])
+
+    def _save(self, result: Saved) -> None:
+        with self._surviving():
+            if not isinstance(result, Trial):
+                rank = self._rules.get(result.rule, 0) if isinstance(result, Decision) else 0
+                self._table(tables.TABLE_OF[type(result)]).add(
+                    result.trial, rank, tables.row(result)
+                )
+            elif not result.sham:
+                rank = names.METHODS.index(result.method)
+                self._table(names.MEASURES).add(result.trial, rank, tables.measure_rows(result))
+        if isinstance(result, Trial):
+            self._conditions.add(result.condition)
+            with self._surviving():
+                self._spools[_topic(result.method, result.sham)].save_next()
+
+    def _table(self, name: str) -> SortedTable:
+        if name not in self._tables:
+            self._tables[name] = SortedTable(self._folder / name)
+        return self._tables[name]
+
+    def _finish_files(self, summary: dict[str, Any]) -> dict[str, Any]:
+        for table in self._tables.values():
+            with self._surviving():
+                table.close()
+        content = self._described(summary, self._export())
+        with self._surviving():
+            write_summary(self._folder, content)
+        return content
+
+    def _export(self) -> dict[str, int]:
+        """Each spool is freed as soon as its file is written."""
+        exported: dict[str, int] = {}
+        outcomes: list[Outcome] = []
+        with self._surviving():
+            outcomes = tables.read_rows(self._folder, Outcome)
+        ids = event_ids(self._conditions, self._settings)
+        for topic, count in self.stored().items():
+            kind, method = topic.split(".")
+            with self._surviving():
+                from rtstpe.storage.epochs_export import export_epochs
+
+                path = names.epochs_path(self._folder, method, kind == "sham")
+                export_epochs(path, self._spools[topic], self._layout, self._band, ids, outcomes)
+                exported[topic] = count
+            self._spools[topic].close()
+        for spool in self._spools.values():
+            spool.close()
+        return exported
+
+    def _described(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
+        warnings = list(summary.get("warnings", ()))
+        if self.failure and self.failure not in warnings:
+            warnings.append(self.failure)
+        ours = {
+            "rtstpe_version": version("rtstpe"),
+            "complete": self.failure is None,
+            "layout": layout_values(self._layout),
+            "event_id": event_ids(self._conditions, self._settings),
+            "epochs": exported,
+            "warnings": warnings,
+        }
+        content: dict[str, Any] = plain({"format_version": names.FORMAT_VERSION, **summary, **ours})
+        return content

@@ -1,0 +1,141 @@
+"""The chunks of an XDF 1.0 file, as far as a run's recording uses them."""
+
+import re
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from rtstpe.storage.format import FORMAT_VERSION
+from rtstpe.stream.items import Channel, StreamInfo
+
+SIGNAL, MARKERS, JOURNAL = 1, 2, 3
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
+#: Says that a sample has its own stamp.
+STAMPED = 8
+
+_NOT_XML = re.compile(r"[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_VERSION = re.compile(rb"XDF:.{0,200}?<rtstpe_format>(\d+)</rtstpe_format>", re.DOTALL)
+
+
+def _length(number: int) -> bytes:
+    """Always four bytes wide, so that the parts of a chunk are at fixed places."""
+    return struct.pack("<BI", 4, number)
+
+
+def _head(tag: int, size: int) -> bytes:
+    return _length(size + 2) + struct.pack("<H", tag)
+
+
+def _stream_chunk(tag: int, stream: int, content: bytes) -> bytes:
+    return _head(tag, len(content) + 4) + struct.pack("<I", stream) + content
+
+
+def _elements(**children: Any) -> str:
+    """XML. A dict nests, a list repeats, and what XML forbids is spelt as an escape."""
+    parts = []
+    for name, values in children.items():
+        for value in values if isinstance(values, list) else [values]:
+            if isinstance(value, dict):
+                inner = _elements(**value)
+            else:
+                inner = _NOT_XML.sub(lambda bad: ascii(bad[0])[1:-1], escape(str(value)))
+            parts.append(f"<{name}>{inner}</{name}>")
+    return "".join(parts)
+
+
+def _xml(**children: Any) -> bytes:
+    return ('<?xml version="1.0"?>' + _elements(info=children)).encode()
+
+
+_FILE_XML = _xml(version="1.0", rtstpe_format=FORMAT_VERSION)
+FILE_START = b"XDF:" + _head(_FILE_HEADER, len(_FILE_XML)) + _FILE_XML
+BOUNDARY = _head(_BOUNDARY, 16) + bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+
+
+def recorded_version(path: Path) -> int | None:
+    """The format version of a file that rtstpe recorded, and None for any other."""
+    with path.open("rb") as file:
+        match = _VERSION.match(file.read(300))
+    return int(match[1]) if match else None
+
+
+def starts_like_ours(path: Path) -> bool:
+    """Also true of a recording that was cut before it could say so."""
+    with path.open("rb") as file:
+        start = file.read(len(FILE_START))
+    return FILE_START.startswith(start.rstrip(b"\0")) or recorded_version(path) is not None
+
+
+def _described(channel: Channel) -> dict[str, Any]:
+    trigger = channel.kind == "trigger"
+    fields: dict[str, Any] = {
+        "label": channel.name,
+        "type": "Trigger" if trigger else channel.kind.upper(),
+        "unit": "none" if trigger else "microvolts",
+    }
+    if channel.position is not None:
+        millimetres = (round(float(metres) * 1000, 4) for metres in channel.position)
+        fields["location"] = dict(zip("XYZ", millimetres, strict=True))
+    return fields
+
+
+def _stream_header(
+    stream: int, name: str, kind: str, sfreq: float, channels: list[dict[str, Any]]
+) -> bytes:
+    xml = _xml(
+        name=name,
+        type=kind,
+        channel_count=len(channels),
+        nominal_srate=float(sfreq),
+        channel_format="float32" if stream == SIGNAL else "string",
+        source_id=f"rtstpe-{kind.lower()}",
+        desc={"channels": {"channel": channels}},
+    )
+    return _stream_chunk(_STREAM_HEADER, stream, xml)
+
+
+def headers(info: StreamInfo) -> bytes:
+    """The start of the file, up to its first block."""
+    signal = [_described(channel) for channel in info.channels]
+    journal = [{"label": "items"}, {"label": "checks"}]
+    return (
+        FILE_START
+        + _stream_header(SIGNAL, info.name, "EEG", info.sfreq, signal)
+        + _stream_header(
+            MARKERS, info.marker_stream or "Markers", "Markers", 0, [{"label": "label"}]
+        )
+        + _stream_header(JOURNAL, "rtstpe-journal", "Journal", 0, journal)
+    )
+
+
+def sample_type(n_channels: int) -> np.dtype[np.void]:
+    """One sample of the signal as it lies in the file."""
+    return np.dtype([("stamped", "u1"), ("stamp", "<f8"), ("values", "<f4", (n_channels,))])
+
+
+def samples_head(stream: int, count: int, size: int) -> bytes:
+    """What comes before ``count`` samples of ``size`` bytes in all."""
+    return _head(_SAMPLES, size + 9) + struct.pack("<I", stream) + _length(count)
+
+
+def text_chunk(stream: int, stamp: float, texts: Sequence[bytes]) -> bytes:
+    """One sample of a string stream."""
+    sample = struct.pack("<Bd", STAMPED, stamp) + b"".join(_length(len(t)) + t for t in texts)
+    return samples_head(stream, 1, len(sample)) + sample
+
+
+#: Bytes from the start of a `text_chunk` to the length of its first text.
+TEXTS_AT = len(text_chunk(JOURNAL, 0.0, []))
+
+
+def offset_chunk(stream: int, measured_at: float, offset: float) -> bytes:
+    return _stream_chunk(_CLOCK_OFFSET, stream, struct.pack("<dd", measured_at, offset))
+
+
+def footer(stream: int, first: float, last: float, count: int) -> bytes:
+    xml = _xml(first_timestamp=first, last_timestamp=last, sample_count=count)
+    return _stream_chunk(_STREAM_FOOTER, stream, xml)
