@@ -40,3 +40,9 @@ class EpochLayout:
         """The samples that span all components."""
         first = min(component.from_ms for component in self.components)
         return self.window(first, max(component.to_ms for component in self.components))
+
+    @cached_property
+    def component_spans(self) -> Float64:
+        """For kernels, a row for each component: first sample, end, sign, from_ms and to_ms."""
+        windows = [(each, self.window(each.from_ms, each.to_ms)) for each in self.components]
+        return np.array([(w.start, w.stop, c.sign, c.from_ms, c.to_ms) for c, w in windows], float)

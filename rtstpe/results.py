@@ -7,6 +7,7 @@ from rtstpe.arrays import Bools, Float32
 from rtstpe.stream.items import Notice
 
 OutcomeName = Literal["accepted", "artifact", "gap", "incomplete", "unaligned", "ignored"]
+DecisionStatus = Literal["ok", "refractory", "warmup", "rejected", "late"]
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Decision:
     rule: str
     trial: int
     condition: str
-    status: Literal["ok", "refractory", "warmup", "rejected", "late"]
+    status: DecisionStatus
     fired: bool = False
     value: float | None = None
     threshold: float | None = None

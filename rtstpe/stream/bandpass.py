@@ -1,0 +1,113 @@
+"""The phase-corrected band-pass: forward as samples arrive, then backward over each epoch."""
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Float32, Float64, Ints
+from rtstpe.jit import kernel
+
+_ABSURD_UV = 1e15
+_NO_DENORMALS = 1e-30
+
+
+@kernel(fastmath={"contract"}, inline="always")
+def _step(row: Float64, sections: Float64, state: Float64) -> None:
+    """One sample of every channel through each biquad, in place (transposed direct form II)."""
+    for section in range(len(sections)):
+        b0, b1, b2, _, a1, a2 = sections[section]
+        near, far = state[2 * section], state[2 * section + 1]
+        for channel in range(len(row)):
+            x = row[channel]
+            y = b0 * x + near[channel]
+            near[channel] = b1 * x - a1 * y + far[channel]
+            far[channel] = b2 * x - a2 * y + _NO_DENORMALS
+            row[channel] = y
+
+
+@kernel(fastmath={"contract"})
+def _forward(
+    data: Float32,
+    columns: Ints,
+    scale: float,
+    sections: Float64,
+    dc_gain: float,
+    state: Float64,
+    level: Float64,
+    restart: Bools,
+) -> tuple[Float32, Float32]:
+    raw = np.empty((len(data), len(columns)), np.float32)
+    filtered = np.empty_like(raw)
+    row = np.empty(len(columns))
+    for at in range(len(data)):
+        for channel in range(len(columns)):
+            value = data[at, columns[channel]] * scale
+            if not abs(value) < _ABSURD_UV:
+                value, restart[channel] = np.nan, True
+            elif restart[channel]:
+                level[channel], restart[channel] = value, False
+                state[:, channel] = 0.0
+            raw[at, channel] = value
+            row[channel] = value - level[channel]
+        _step(row, sections, state)
+        for channel in range(len(columns)):
+            filtered[at, channel] = row[channel] + dc_gain * level[channel]
+    return raw, filtered
+
+
+@kernel(fastmath={"contract"})
+def filter_backward(
+    ring: Float32,
+    first: int,
+    last: int,
+    step: int,
+    sections: Float64,
+    lags: Ints,
+    edge: Float64,
+    out: Float64,
+) -> None:
+    """Filter from sample ``last`` back to ``first``; keep every ``step``-th from ``first`` on.
+
+    ``edge`` turns the samples at ``lags`` before ``last`` into the state to start from.
+    """
+    n_channels = ring.shape[1]
+    state = np.zeros((len(edge), n_channels))
+    for lag in range(len(lags)):
+        past = ring[(last - lags[lag]) % len(ring)]
+        for order in range(len(edge)):
+            weight = edge[order, lag]
+            for channel in range(n_channels):
+                state[order, channel] += weight * past[channel]
+    spare = np.empty(n_channels)
+    for index in range(last, first - 1, -1):
+        kept, rest = divmod(index - first, step)
+        row = out[kept] if rest == 0 and kept < len(out) else spare
+        source = ring[index % len(ring)]
+        for channel in range(n_channels):
+            row[channel] = source[channel]
+        _step(row, sections, state)
+
+
+class ForwardFilter:
+    """Filters in float64, from each channel's first level, so that offsets cause no transient."""
+
+    def __init__(self, sections: Float64, columns: Ints, scale: float) -> None:
+        self._sections, self._columns, self._scale = sections, columns, scale
+        self._dc_gain = round(float(np.prod(sections[:, :3].sum(1) / sections[:, 3:].sum(1))), 6)
+        self._state = np.zeros((2 * len(sections), len(columns)))
+        self._level = np.zeros(len(columns))
+        self._restart = np.ones(len(columns), bool)
+
+    def restart(self) -> None:
+        self._restart[:] = True
+
+    def push(self, data: Float32) -> tuple[Float32, Float32]:
+        """The chosen columns, raw and filtered. NaN stays NaN, and restarts its channel."""
+        return _forward(
+            data,
+            self._columns,
+            self._scale,
+            self._sections,
+            self._dc_gain,
+            self._state,
+            self._level,
+            self._restart,
+        )

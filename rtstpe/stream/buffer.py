@@ -1,0 +1,98 @@
+"""The rolling buffer: the last seconds of filtered signal, with each sample's time."""
+
+from bisect import bisect_left
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtstpe.arrays import Float32, Float64
+
+
+@dataclass
+class Segment:
+    """A run of samples between two gaps. Indices count all samples received."""
+
+    start: int
+    stop: int
+    #: The first sample, in seconds from the run's first; missing time counts.
+    start_s: float
+    first_time: float
+    last_time: float
+    gap_before: str
+    trusted: bool
+
+
+class RollingBuffer:
+    """Sample ``index`` is row ``index % capacity``, so nothing is ever moved."""
+
+    def __init__(self, n_channels: int, sfreq: float, seconds: float) -> None:
+        self.sfreq = sfreq
+        self.capacity = int(seconds * sfreq) + 1
+        self.rows: Float32 = np.full((self.capacity, n_channels), 0, np.float32)
+        self.count = 0
+        self.segments: deque[Segment] = deque()
+        self._times = np.zeros(self.capacity)
+
+    @property
+    def oldest(self) -> int:
+        return max(0, self.count - self.capacity)
+
+    @property
+    def newest_time(self) -> float:
+        return self.segments[-1].last_time
+
+    @property
+    def seconds(self) -> float:
+        """The length of the signal so far."""
+        return self.seconds_at(self.count) if self.segments else 0.0
+
+    def append(self, rows: Float32, times: Float64, gap: str | None, trusted: bool) -> None:
+        if gap is not None or not self.segments:
+            self._begin_segment(float(times[0]), gap or "", trusted)
+        at = self.count % self.capacity
+        fitting = min(len(rows), self.capacity - at)
+        for ring, values in ((self.rows, rows), (self._times, times)):
+            ring[at : at + fitting] = values[:fitting]
+            if fitting < len(rows):
+                ring[: len(rows) - fitting] = values[fitting:]
+        self.count += len(rows)
+        self.segments[-1].stop, self.segments[-1].last_time = self.count, float(times[-1])
+        while self.segments[0].stop <= self.oldest:
+            self.segments.popleft()
+
+    def segment_of(self, index: int) -> Segment:
+        return next((s for s in reversed(self.segments) if s.start <= index), self.segments[0])
+
+    def time_at(self, index: int) -> float:
+        """A sample's time, extrapolated if it is not in the buffer."""
+        held = min(max(index, self.oldest), self.count - 1)
+        return float(self._times[held % self.capacity]) + (index - held) / self.sfreq
+
+    def seconds_at(self, index: int) -> float:
+        segment = self.segment_of(index)
+        return segment.start_s + (index - segment.start) / self.sfreq
+
+    def seconds_near(self, time: float) -> float:
+        """Roughly `seconds_at`, for a time that may have no sample."""
+        return self.seconds_at(self.count - 1) + time - self.newest_time
+
+    def nearest(self, time: float) -> list[int]:
+        """The sample nearest to a time, in each segment that has one. Oldest first."""
+        half = 0.5001 / self.sfreq
+        found = []
+        for segment in self.segments:
+            held = range(max(segment.start, self.oldest), segment.stop)
+            if self.time_at(held[0]) - half <= time <= segment.last_time + half:
+                after = bisect_left(held, time, key=self.time_at)
+                around = held[max(after - 1, 0) : after + 1]
+                # Rounded, so that a marker midway between samples takes the earlier on any clock.
+                found.append(min(around, key=lambda at: round(abs(self.time_at(at) - time), 7)))
+        return found
+
+    def _begin_segment(self, time: float, gap: str, trusted: bool) -> None:
+        start_s = 0.0
+        if self.segments:
+            missing = round((time - self.newest_time) * self.sfreq) - 1
+            start_s = self.seconds + max(missing, 0) / self.sfreq
+        self.segments.append(Segment(self.count, self.count, start_s, time, time, gap, trusted))

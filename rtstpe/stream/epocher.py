@@ -1,0 +1,141 @@
+"""Matches stimuli with samples, and cuts each one's epoch as soon as its last sample is in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtstpe.arrays import Float64
+from rtstpe.results import Outcome, OutcomeName
+from rtstpe.settings.checks import MAX_CONDITIONS
+from rtstpe.stream.bandpass import filter_backward
+from rtstpe.stream.buffer import RollingBuffer
+from rtstpe.stream.filter_design import design_edge
+from rtstpe.stream.geometry import EpochGeometry
+from rtstpe.stream.stimuli import Stimulus
+
+#: Further from the signal than this, a marker is on another clock: LSL buffers only 360 s.
+OTHER_CLOCK_S = 400.0
+#: Of two samples with a marker's time, the later is meant if they are this far apart.
+_STALE_S = 5.0
+_UNIX_TIME = 1e9
+
+Refusal = tuple[OutcomeName, str]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A stimulus's outcome so far. If accepted, its samples x columns, valid until the next cut."""
+
+    outcome: Outcome
+    samples: Float64 | None = None
+
+
+class Epocher:
+    def __init__(
+        self, buffer: RollingBuffer, geometry: EpochGeometry, sections: Float64, exact: bool
+    ) -> None:
+        self.pending: list[Stimulus] = []
+        self._buffer, self._geometry, self._sections = buffer, geometry, sections
+        self._exact = exact
+        self._edge = design_edge(sections, buffer.sfreq, geometry.last - geometry.first + 1)
+        self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
+
+    def ready(self) -> Iterator[Cut]:
+        """The stimuli that the signal so far can settle, in the order in which it did."""
+        if not self.pending or not self._buffer.count:
+            return
+        due: list[tuple[int, int, Stimulus, Refusal | None]] = []
+        for stimulus in self.pending:
+            refusal = self._locate(stimulus) if stimulus.index is None else None
+            if refusal:
+                due.append((0, stimulus.trial, stimulus, refusal))
+            elif stimulus.index is not None:
+                last = stimulus.index + self._geometry.last
+                if last < self._buffer.count:
+                    refusal = self._check(stimulus.index)
+                    due.append((max(last, stimulus.hold_until), stimulus.trial, stimulus, refusal))
+        for _, _, stimulus, refusal in sorted(due):
+            self.pending.remove(stimulus)
+            if stimulus.surplus:
+                refusal = (
+                    "ignored",
+                    f"more than {MAX_CONDITIONS} conditions; name some with --event",
+                )
+            yield Cut(self.outcome(stimulus, *refusal)) if refusal else self._cut(stimulus)
+
+    def stop_holding(self) -> None:
+        """No more signal is coming for now, so match markers with what there is."""
+        for stimulus in self.pending:
+            stimulus.hold_until = 0
+
+    def abandon(self, stimuli: list[Stimulus], name: OutcomeName, reason: str) -> Iterator[Cut]:
+        for stimulus in stimuli:
+            self.pending.remove(stimulus)
+            yield Cut(self.outcome(stimulus, name, reason))
+
+    def outcome(self, stimulus: Stimulus, name: OutcomeName, reason: str = "") -> Outcome:
+        buffer, index = self._buffer, stimulus.index
+        if index is not None:
+            onset, onset_s = buffer.time_at(index), buffer.seconds_at(index)
+        else:
+            onset = stimulus.time
+            onset_s = buffer.seconds_near(onset) if buffer.count else 0.0
+        return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), name, reason)
+
+    def _locate(self, stimulus: Stimulus) -> Refusal | None:
+        """Find a marker's sample, or why it has none. Does neither if it is too early to say."""
+        buffer = self._buffer
+        ahead = stimulus.time - buffer.newest_time
+        if abs(ahead) > OTHER_CLOCK_S and not self._exact:
+            return "unaligned", _other_clock(stimulus.time, buffer.newest_time)
+        if ahead > 0 or buffer.count < stimulus.hold_until:
+            return None
+        found = buffer.nearest(stimulus.time)
+        if len(found) > 1 and found[-1] - found[-2] < _STALE_S * buffer.sfreq:
+            return "gap", "the stamps stepped back, so two samples have this marker's time"
+        if found:
+            stimulus.index = found[-1]
+            return None
+        following = next((s for s in buffer.segments if s.first_time > stimulus.time), None)
+        if following and following.start > 0:
+            return "gap", following.gap_before
+        if buffer.oldest == 0:
+            return "incomplete", "the marker is from before the first sample"
+        return "incomplete", f"the marker came {-ahead:.0f} s late, after its samples had gone"
+
+    def _check(self, index: int) -> Refusal | None:
+        first, last = index + self._geometry.first, index + self._geometry.last
+        segment = self._buffer.segment_of(last)
+        if not segment.trusted or max(first, 0) < segment.start:
+            return "gap", segment.gap_before
+        if first < 0:
+            return "incomplete", "the epoch starts before the first sample"
+        if first < self._buffer.oldest:
+            return "incomplete", "the marker came after its samples had gone"
+        return None
+
+    def _cut(self, stimulus: Stimulus) -> Cut:
+        assert stimulus.index is not None
+        geometry = self._geometry
+        filter_backward(
+            self._buffer.rows,
+            stimulus.index + geometry.first,
+            stimulus.index + geometry.last,
+            geometry.step,
+            self._sections,
+            *self._edge,
+            self._samples,
+        )
+        return Cut(self.outcome(stimulus, "accepted"), self._samples)
+
+
+def _other_clock(marker_time: float, signal_time: float) -> str:
+    if abs(marker_time - signal_time) > _UNIX_TIME:
+        which = "markers are" if marker_time > signal_time else "signal is"
+        return f"the {which} stamped in Unix time; stamp both streams with LSL's local_clock()"
+    side = "ahead of" if marker_time > signal_time else "behind"
+    return (
+        f"the markers' clock is over {OTHER_CLOCK_S:g} s {side} the signal's; "
+        "stamp both streams with LSL's local_clock()"
+    )

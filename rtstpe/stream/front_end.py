@@ -1,0 +1,219 @@
+"""Everything between a source's items and conditioned epochs."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtstpe.arrays import Float32
+from rtstpe.channels.names import find_channel
+from rtstpe.errors import InputError
+from rtstpe.results import Outcome
+from rtstpe.settings import Settings
+from rtstpe.stream.bandpass import ForwardFilter
+from rtstpe.stream.buffer import RollingBuffer
+from rtstpe.stream.clock import SampleClock, Stretch
+from rtstpe.stream.conditioning import Conditioner, Epoch
+from rtstpe.stream.epocher import OTHER_CLOCK_S, Cut, Epocher
+from rtstpe.stream.filter_design import design_sections
+from rtstpe.stream.geometry import EpochGeometry, check_stream
+from rtstpe.stream.health import Health
+from rtstpe.stream.items import Chunk, Notice, ReadyEpoch, StreamInfo
+from rtstpe.stream.quality import QualityMonitor
+from rtstpe.stream.selection import Selection
+from rtstpe.stream.stimuli import Stimulus, StimulusSelector
+from rtstpe.stream.triggers import TriggerDecoder
+
+#: How late a marker may come.
+HISTORY_S = 20.0
+#: A marker can overtake samples whose stamps then step back, so it waits for this much signal.
+_MARKER_HOLD_S = 0.1
+_USUAL_LIMIT_UV = 75.0
+_DISPLAY_SFREQ = 125.0
+
+
+@dataclass(frozen=True)
+class Settled:
+    """A stimulus's final outcome, with its epoch if that was accepted."""
+
+    outcome: Outcome
+    epoch: Epoch | None = None
+
+
+Event = Stimulus | Settled | Notice
+
+
+class FrontEnd:
+    """Announces each selected marker as a `Stimulus`, and later settles it exactly once."""
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        check_stream(info)
+        self._info, self._settings = info, settings
+        self.selection = Selection.of(info, settings)
+        geometry = EpochGeometry.of(info, settings, self.selection)
+        self.layout = geometry.layout
+        sections = design_sections(settings, info.sfreq)
+        seconds = HISTORY_S + (geometry.last - min(geometry.first, 0)) / info.sfreq
+        self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
+        self.stimuli = StimulusSelector(settings)
+        self.offsets = {"signal": 0.0, "markers": 0.0}
+        self.quality = QualityMonitor(
+            self.selection.is_eeg,
+            info.sfreq,
+            settings.reject or _USUAL_LIMIT_UV,
+            referenced=bool(self.selection.in_reference.any()),
+        )
+        self.health = Health(info, self.selection.names, self.quality)
+        self._clock = SampleClock(info.sfreq, info.exact_stamps)
+        self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
+        self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps)
+        self._conditioner = Conditioner(self.selection, self.layout, settings.reject)
+        self._early_markers: list[tuple[str, float, float]] = []
+        self._triggers: TriggerDecoder | None = None
+        self._idle_told = settings.trigger_idle is not None
+        if info.trigger_channel is not None:
+            self._trigger_column = find_channel(info.trigger_channel, info.names)
+            mask = settings.trigger_mask or info.trigger_mask
+            self._triggers = TriggerDecoder(
+                info.trigger_channel, info.sfreq, mask, settings.trigger_idle
+            )
+        for name in settings.bad:
+            self.mark_bad(name, True)
+
+    @property
+    def done(self) -> bool:
+        """No more markers will be selected, and all that were have their outcome."""
+        return self.stimuli.closed and not self._epocher.pending
+
+    def mark_bad(self, channel: str, bad: bool) -> None:
+        name = self._info.names[find_channel(channel, self._info.names)]
+        if name in self.selection.names:
+            self.quality.mark(self.selection.names.index(name), bad)
+
+    def push_chunk(self, chunk: Chunk) -> Iterator[Event]:
+        data = np.require(chunk.data, np.float32, ("C", "W", "A"))
+        stamps = np.require(chunk.stamps, np.float64, ("C", "W", "A"))
+        if stamps.ndim != 1 or data.shape != (len(stamps), len(self._info.channels)):
+            raise InputError(
+                f"A chunk has the shape {data.shape} and {stamps.size} stamps. It must be samples "
+                f"x {len(self._info.channels)} channels, with one stamp for each sample."
+            )
+        if len(stamps):
+            yield from self._take(self._clock.push(data, stamps))
+
+    def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
+        """``time`` is local; ``key`` is as in `Stimulus`."""
+        if not math.isfinite(time):
+            yield Notice(f"The marker '{label}' has no valid stamp, so it cannot make a trial.")
+            return
+        if not self.buffer.count and self.stimuli.limits_time:
+            self._early_markers.append((label, time, key))
+            return
+        exact = self._info.exact_stamps
+        near = self.buffer.count and (exact or abs(time - self.buffer.newest_time) < OTHER_CLOCK_S)
+        seconds = self.buffer.seconds_near(time) if near else None
+        stimulus = self.stimuli.select(label, time + self._settings.stimulus_delay, key, seconds)
+        if stimulus:
+            if not exact:
+                stimulus.hold_until = self.buffer.count + round(_MARKER_HOLD_S * self._info.sfreq)
+            self._epocher.pending.append(stimulus)
+            yield stimulus
+
+    def push_ready_epoch(self, item: ReadyEpoch) -> Iterator[Event]:
+        if stimulus := self.stimuli.select(item.label, item.onset_s, item.onset_s, item.onset_s):
+            yield stimulus
+            onset = item.onset_s
+            outcome = Outcome(stimulus.trial, stimulus.condition, onset, onset, "accepted")
+            if stimulus.surplus:
+                yield Settled(replace(outcome, outcome="ignored", reason="too many conditions"))
+                return
+            rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
+            yield from self._settle([Cut(outcome, rows * self._settings.scale)])
+
+    def catch_up(self) -> Iterator[Event]:
+        """The signal has paused: settle what can be without more of it."""
+        self._epocher.stop_holding()
+        yield from self._settle(self._epocher.ready())
+
+    def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
+        """The signal breaks off here, for a while or for good."""
+        yield from self._take(self._clock.interrupt(reason))
+        if self._triggers:
+            yield from self._add_triggers(self._triggers.flush())
+        for label, time, key in self._early_markers if final else ():
+            if stimulus := self.stimuli.select(label, time, key, None):
+                self._epocher.pending.append(stimulus)
+                yield stimulus
+        yield from self.catch_up()
+        cut_off = [each for each in self._epocher.pending if final or each.index is not None]
+        name = "incomplete" if final else "gap"
+        yield from self._settle(self._epocher.abandon(cut_off, name, reason))
+
+    def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
+        """For display: thinned channels x samples, their rate, their start and the next index."""
+        buffer = self.buffer
+        step = max(1, int(buffer.sfreq / _DISPLAY_SFREQ))
+        start = max(since, buffer.segments[-1].start, buffer.count - int(2 * buffer.sfreq))
+        indices = np.arange(start, buffer.count, step)
+        rows = buffer.rows[indices % buffer.capacity]
+        reference = self.selection.reference_without(self.quality.bad | self.quality.faults["flat"])
+        if reference.any():
+            rows -= rows[:, reference].mean(1, keepdims=True)
+        thinned = rows[:, self.selection.picks].T
+        return thinned, buffer.sfreq / step, buffer.seconds_at(start), start + len(indices) * step
+
+    def _take(self, stretches: list[Stretch]) -> Iterator[Event]:
+        for stretch in stretches:
+            gap, at = stretch.gap, 0
+            if gap is not None and self.buffer.count:
+                self._filter.restart()
+                if stretch.trusted:
+                    yield Notice(f"A gap in the signal at {self.buffer.seconds:.1f} s: {gap}.")
+            while at < len(stretch.times) and not self.done:
+                piece = slice(at, at + self.quality.room)
+                data, start = stretch.data[piece], self.buffer.count
+                raw, filtered = self._filter.push(data)
+                times = stretch.times[piece] + self.offsets["signal"]
+                self.buffer.append(filtered, times, gap, stretch.trusted)
+                yield from self._find_stimuli(data, start)
+                yield from self._settle(self._epocher.ready())
+                # Only now, so that an epoch sees the same verdict at any chunk size.
+                if self.quality.add(raw, filtered):
+                    yield from map(Notice, self.health.review(data[-1], self._clock.true_sfreq))
+                    if self.buffer.seconds >= self.stimuli.end_s:
+                        self.stimuli.closed = True
+                gap, at = None, piece.stop
+
+    def _find_stimuli(self, data: Float32, start: int) -> Iterator[Event]:
+        early, self._early_markers = self._early_markers, []
+        for marker in early:
+            yield from self.push_marker(*marker)
+        if self._triggers and (found := self._triggers.push(data[:, self._trigger_column], start)):
+            yield from self._add_triggers(found)
+
+    def _add_triggers(self, found: list[tuple[int, int]]) -> Iterator[Event]:
+        if found and self._triggers and self._triggers.idle and not self._idle_told:
+            self._idle_told = True
+            yield Notice(
+                f"The trigger channel idles at {self._triggers.idle}, so codes are counted from "
+                "that level. For the raw values, add --trigger-idle 0."
+            )
+        for sample, code in found:
+            index = sample + round(self._settings.stimulus_delay * self._info.sfreq)
+            time, seconds = self.buffer.time_at(index), self.buffer.seconds_at(sample)
+            if stimulus := self.stimuli.select(str(code), time, float(sample), seconds):
+                stimulus.index = index
+                self._epocher.pending.append(stimulus)
+                yield stimulus
+
+    def _settle(self, cuts: Iterable[Cut]) -> Iterator[Settled]:
+        for cut in cuts:
+            if cut.samples is None:
+                yield Settled(cut.outcome)
+                continue
+            epoch = self._conditioner.condition(cut.samples, self.quality.bad)
+            if isinstance(epoch, str):
+                yield Settled(replace(cut.outcome, outcome="artifact", reason=epoch))
+            else:
+                yield Settled(cut.outcome, epoch)

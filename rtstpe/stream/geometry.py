@@ -1,0 +1,85 @@
+"""Which samples around a stimulus make its epoch."""
+
+import math
+from dataclasses import dataclass
+
+from rtstpe.errors import InputError
+from rtstpe.layout import EpochLayout
+from rtstpe.settings import Settings
+from rtstpe.stream.items import StreamInfo
+from rtstpe.stream.selection import Selection
+
+MAX_CHANNELS = 1024
+MAX_VALUES_PER_SECOND = 5_000_000
+MAX_EPOCH_SAMPLES = 4096
+_MIN_EPOCH_SAMPLES = 16
+_TRIAL_SFREQ = 250.0
+_SAMPLES_PER_CYCLE = 6
+
+
+@dataclass(frozen=True)
+class EpochGeometry:
+    """Offsets from the stimulus's own sample, at the source's rate."""
+
+    first: int
+    #: The last sample needed, look-ahead included.
+    last: int
+    #: Every ``step``-th sample is kept, in phase with the stimulus, so decimation adds no jitter.
+    step: int
+    layout: EpochLayout
+
+    @classmethod
+    def of(cls, info: StreamInfo, settings: Settings, selection: Selection) -> "EpochGeometry":
+        if info.epoch_shape:
+            step, (tmin, n_times) = 1, info.epoch_shape
+            first = round(tmin * info.sfreq)
+        else:
+            rate = max(_TRIAL_SFREQ, _SAMPLES_PER_CYCLE * settings.band[1])
+            step = max(1, int(info.sfreq / rate + 1e-3))
+            first = math.ceil(round(settings.tmin * info.sfreq) / step) * step
+            n_times = (round(settings.tmax * info.sfreq) - first) // step + 1
+        channels = [info.channels[column] for column in selection.columns[selection.picks]]
+        layout = EpochLayout(
+            channels=tuple(channel.name for channel in channels),
+            sfreq=info.sfreq / step,
+            tmin=first / info.sfreq,
+            n_times=n_times,
+            components=settings.component,
+            positions=tuple(channel.position for channel in channels),
+        )
+        check_layout(layout)
+        last = first + (n_times - 1) * step + round(settings.lookahead * info.sfreq)
+        return cls(first, last, step, layout)
+
+
+def check_stream(info: StreamInfo) -> None:
+    if not 0 < info.sfreq < math.inf:
+        raise InputError(f"{info.name} has no regular sampling rate. Choose an EEG stream.")
+    if len(set(info.names)) < len(info.names):
+        raise InputError(f"{info.name} repeats a channel name. Give each channel its own.")
+    count = len(info.channels)
+    if count > MAX_CHANNELS or count * info.sfreq > MAX_VALUES_PER_SECOND:
+        raise InputError(
+            f"{count} channels at {info.sfreq:g} Hz are past the limits of {MAX_CHANNELS} channels "
+            f"and {MAX_VALUES_PER_SECOND:,} values a second. Send fewer, or at a lower rate."
+        )
+
+
+def check_layout(layout: EpochLayout) -> None:
+    if not _MIN_EPOCH_SAMPLES <= layout.n_times <= MAX_EPOCH_SAMPLES:
+        raise InputError(
+            f"An epoch would have {layout.n_times} samples at {layout.sfreq:g} Hz, and must have "
+            f"{_MIN_EPOCH_SAMPLES} to {MAX_EPOCH_SAMPLES}. Change --tmin, --tmax or --band."
+        )
+    start_ms, end_ms, slack = layout.tmin * 1000, layout.times[-1] * 1000, 1000 / layout.sfreq
+    for component in layout.components:
+        if component.from_ms < start_ms - slack or component.to_ms > end_ms + slack:
+            raise InputError(
+                f"The component {component} lies outside the epoch, {start_ms:.0f} to {end_ms:.0f} "
+                "ms. Widen --tmin and --tmax, or give another --component (in ms)."
+            )
+        if len(layout.times[layout.window(component.from_ms, component.to_ms)]) < 2:
+            raise InputError(
+                f"The component {component} spans under two samples at {layout.sfreq:g} Hz. "
+                "Widen it; its times are milliseconds."
+            )

@@ -1,0 +1,92 @@
+"""What the operator is told about channels and the amplifier."""
+
+from typing import Any
+
+import numpy as np
+
+from rtstpe.arrays import Float32
+from rtstpe.errors import listing
+from rtstpe.stream.items import StreamInfo
+from rtstpe.stream.quality import QualityMonitor
+
+_CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
+_PLAUSIBLE_RMS_UV = (0.1, 500.0)
+_RATE_ERROR = 0.01
+
+
+class Health:
+    """Gives each warning once."""
+
+    def __init__(self, info: StreamInfo, names: tuple[str, ...], quality: QualityMonitor) -> None:
+        self.amplifier: dict[str, bool] = {}
+        self._names, self._quality, self._sfreq = names, quality, info.sfreq
+        triggers = [at for at, channel in enumerate(info.channels) if channel.kind == "trigger"]
+        self._status_column = triggers[0] if triggers and info.device == "biosemi" else None
+        self._told = {fault: np.zeros(len(names), bool) for fault in quality.faults}
+        self._said: set[str] = set()
+
+    def review(self, last_sample: Float32, true_sfreq: float | None) -> list[str]:
+        """The new warnings after a verdict on quality."""
+        found = {
+            "scale": self._scale_warning(),
+            "battery": self._battery_warning(last_sample),
+            "rate": self._rate_warning(true_sfreq),
+        }
+        new = {kind: text for kind, text in found.items() if text and kind not in self._said}
+        self._said.update(new)
+        return [*new.values(), *self._channel_warnings()]
+
+    def status(self) -> dict[str, Any]:
+        quality = self._quality
+        faults: dict[str, list[str]] = {}
+        for fault, has in quality.faults.items():
+            for at in np.flatnonzero(has):
+                faults.setdefault(self._names[at], []).append(fault)
+        bad = [self._names[at] for at in np.flatnonzero(quality.bad | quality.faults["flat"])]
+        return {"quality": faults, "bad": bad, "amplifier": self.amplifier}
+
+    def fault_shares(self) -> dict[str, dict[str, float]]:
+        """Channel -> fault -> the share of the run in which it had that fault."""
+        shares: dict[str, dict[str, float]] = {}
+        for fault, blocks in self._quality.blocks_with.items():
+            for at in np.flatnonzero(blocks):
+                share = round(float(blocks[at]) / self._quality.blocks_judged, 4)
+                shares.setdefault(self._names[at], {})[fault] = share
+        return shares
+
+    def _channel_warnings(self) -> list[str]:
+        warnings = []
+        for fault in ("flat", "saturated", "noisy", "missing"):
+            new = self._quality.faults[fault] & ~self._told[fault]
+            if new.any():
+                self._told[fault] |= new
+                names = listing(self._names[at] for at in np.flatnonzero(new))
+                warnings.append(f"Marked bad while {fault}: {names}. Check the electrodes.")
+        return warnings
+
+    def _scale_warning(self) -> str | None:
+        levels, (lowest, highest) = self._quality.levels_uv, _PLAUSIBLE_RMS_UV
+        if not len(levels) or (levels.max() > lowest and levels.min() < highest):
+            return None
+        usual = max(float(np.median(levels)), 1e-30)
+        factor = 1000.0 ** round(np.log10(10 / usual) / 3)
+        return (
+            f"The EEG is about {usual:.2g} uV RMS, which is implausible: its unit or scale may be "
+            f"wrong. If so, add --scale {factor:g}."
+        )
+
+    def _battery_warning(self, sample: Float32) -> str | None:
+        if self._status_column is None or not np.isfinite(sample[self._status_column]):
+            return None
+        word = int(sample[self._status_column])
+        low = bool(word & _BATTERY_LOW)
+        self.amplifier = {"battery_low": low, "cms_in_range": bool(word & _CMS_IN_RANGE)}
+        return "The amplifier's battery is low. Change it." if low else None
+
+    def _rate_warning(self, true_sfreq: float | None) -> str | None:
+        if true_sfreq is None or abs(true_sfreq / self._sfreq - 1) < _RATE_ERROR:
+            return None
+        return (
+            f"The stream declares {self._sfreq:g} Hz, but its stamps say {true_sfreq:.1f} Hz. "
+            "If they are right, latencies are off by that ratio: correct the sender's rate."
+        )

@@ -1,0 +1,64 @@
+"""Which channels are processed, and against which reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Ints
+from rtstpe.channels.names import find_channel, mastoids
+from rtstpe.errors import InputError, listing
+from rtstpe.settings import Settings
+from rtstpe.stream.items import StreamInfo
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns that are filtered and watched: all EEG, and whatever else the user named."""
+
+    columns: Ints
+    names: tuple[str, ...]
+    #: Where among them the processed channels are, in the user's order.
+    picks: Ints
+    is_eeg: Bools
+    in_reference: Bools
+    #: A bad channel drops out of an average reference, but spoils a named one.
+    average: bool
+
+    @classmethod
+    def of(cls, info: StreamInfo, settings: Settings) -> "Selection":
+        eeg = [at for at, channel in enumerate(info.channels) if channel.kind == "eeg"]
+        picks = _signal_columns(settings.channels, info) or eeg
+        if not picks:
+            raise InputError(
+                f"{info.name} has no EEG channel. Name some with --channels, "
+                f"of {listing(info.names)}."
+            )
+        wanted = settings.reference or ("average" if info.device == "biosemi" else "none",)
+        keyword = wanted[0].lower() if len(wanted) == 1 else ""
+        if keyword == "average" and len(eeg) < 2:
+            raise InputError("An average reference needs two EEG channels. Use --reference none.")
+        if keyword in ("none", "average"):
+            reference = eeg if keyword == "average" else []
+        else:
+            named = mastoids(info.names) if keyword == "mastoids" else wanted
+            reference = _signal_columns(named, info)
+        columns = sorted({*eeg, *picks, *reference})
+        return cls(
+            columns=np.array(columns, np.int64),
+            names=tuple(info.names[column] for column in columns),
+            picks=np.searchsorted(columns, picks).astype(np.int64),
+            is_eeg=np.isin(columns, eeg),
+            in_reference=np.isin(columns, reference),
+            average=keyword == "average",
+        )
+
+    def reference_without(self, bad: Bools) -> Bools:
+        return self.in_reference & ~bad if self.average else self.in_reference
+
+
+def _signal_columns(names: tuple[str, ...], info: StreamInfo) -> list[int]:
+    columns = list(dict.fromkeys(find_channel(name, info.names) for name in names))
+    for column in columns:
+        if info.channels[column].kind == "trigger":
+            raise InputError(f"{info.names[column]} holds triggers, not a signal. Leave it out.")
+    return columns
