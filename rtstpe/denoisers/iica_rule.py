@@ -1,0 +1,46 @@
+"""The settings of iICA, in samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtstpe.errors import InputError
+from rtstpe.layout import EpochLayout
+from rtstpe.settings import Settings
+
+#: Any two samples correlate perfectly.
+SHORTEST_WINDOW = 3
+
+
+class IicaRule(NamedTuple):
+    """A component stays if its abs(r) with the average, from start to stop, reaches threshold."""
+
+    start: int
+    stop: int
+    threshold: float
+    passes: int
+    #: A trial keeps the mean of this many first samples: those before the stimulus, or else all.
+    baseline: int
+
+
+def iica_rule(layout: EpochLayout, settings: Settings) -> IicaRule:
+    window = layout.response_window
+    if settings.iica_window:
+        first, last = 1000 * layout.times[[0, -1]]
+        from_ms, to_ms = settings.iica_window
+        sample = 1000 / layout.sfreq + 1e-6
+        if from_ms < first - sample or to_ms > last + sample:
+            raise InputError(
+                f"iica_window ({from_ms:g} to {to_ms:g} ms) does not lie within the epoch "
+                f"({first:.0f} to {last:.0f} ms). Move it, or change tmin and tmax."
+            )
+        window = layout.window(from_ms, to_ms)
+    if window.stop - window.start < SHORTEST_WINDOW:
+        raise InputError(
+            f"iICA's window holds under {SHORTEST_WINDOW} samples of the epoch. Give a longer "
+            "one, as in --iica-window 50 250."
+        )
+    baseline = int(np.count_nonzero(layout.times < -1e-9)) or layout.n_times
+    return IicaRule(
+        window.start, window.stop, settings.iica_threshold, settings.iica_passes, baseline
+    )
