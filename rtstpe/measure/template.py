@@ -1,0 +1,46 @@
+"""`template`: each channel's average, scaled and shifted to fit the trial."""
+
+import zlib
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Float32
+from rtstpe.denoisers.method import Estimate
+from rtstpe.layout import EpochLayout
+from rtstpe.measure.moments import RunningMoments
+from rtstpe.measure.response_model import WARMUP_TRIALS, ResponseModel
+from rtstpe.settings import Settings
+
+#: Each channel's model is renewed once in this many trials, which spreads the work.
+_REFIT_PERIOD = 4
+
+
+class TemplateMethod:
+    """Amplitude and latency, with standard errors, of each component on each channel."""
+
+    def __init__(self, layout: EpochLayout, settings: Settings) -> None:
+        self._moments = RunningMoments(layout.shape, settings.window)
+        self._average = np.zeros(layout.shape, np.float32)
+        self._model = ResponseModel(layout, settings)
+        self._trials = 0
+        # By name, so that a channel's results do not depend on which others are processed.
+        turns = [zlib.crc32(name.encode(errors="replace")) for name in layout.channels]
+        self._turns = np.array(turns) % _REFIT_PERIOD
+
+    def apply(self, trial: Float32, good: Bools) -> Estimate:
+        if self._trials < WARMUP_TRIALS:
+            return Estimate(trial, warmup=True)
+        data, measures = self._model.estimate(trial, good, self._average)
+        return Estimate(data, measures=measures)
+
+    def learn(self, trial: Float32, good: Bools) -> None:
+        count = self._moments.count
+        self._model.learn(trial, good & (count > 0), self._average)
+        self._moments.add(trial, good)
+        self._average = self._moments.mean.astype(np.float32)
+        self._trials += 1
+        enough = count > WARMUP_TRIALS - _REFIT_PERIOD
+        self._model.forget(~enough)
+        due = np.flatnonzero(enough & (self._turns == self._trials % _REFIT_PERIOD))
+        if len(due):
+            self._model.refit(due, self._average[due], count[due])
