@@ -1,0 +1,191 @@
+"""Chooses among a file's trigger channels and lists of events, so that none is doubled or lost."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtstpe.channels.description import with_trigger
+from rtstpe.errors import InputError, listing
+from rtstpe.stream.items import Chunk, StreamInfo
+from rtstpe.stream.labels import code_of
+
+from .event_table import read_event_table
+from .recording import Annotation, Recording, Request
+
+_BREAK = re.compile(
+    r"((bad|edge) )?boundary|bad_acq_skip|(new segment|dc correction)(/.*)?", re.IGNORECASE
+)
+_BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?|EDGE([_ ].*)?")
+# These hold whole codes, where a file also has a channel for each bit.
+_COMPOSITE_TRIGGERS = ("STI101", "STI 014", "Status")
+_SAME_EVENT_S = 0.005
+
+
+@dataclass
+class Events:
+    """Both lists are in order of time. A break's duration is signal that is to be skipped."""
+
+    info: StreamInfo
+    markers: list[Annotation] = field(default_factory=list)
+    breaks: list[Annotation] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def choose_events(request: Request, recording: Recording) -> Events:
+    """``--events`` wins, then ``--markers``, then the trigger channel with what it lacks."""
+    settings, info = request.settings, recording.info
+    if request.options.label is not None and settings.events is None:
+        raise InputError("The option 'label' names a column of an events table. Add --events FILE.")
+    if info.epoch_shape is not None:
+        if settings.events or settings.markers or request.options.trigger:
+            raise InputError(
+                f"{request.path} is already cut into labelled epochs, so it takes no other "
+                "events. Drop that option, or give the continuous recording."
+            )
+        return Events(replace(info, trigger_channel=None))
+
+    events = Events(_with_trigger_channel(info, request.options.trigger))
+    lists = {name: _sort_out(found, events) for name, found in recording.event_lists.items()}
+    if settings.events is not None:
+        table = read_event_table(request, info.sfreq, events.notices)
+        moved = (event._replace(onset=event.onset + recording.start) for event in table)
+        _use_only(events, settings.events.name, _sort_out(moved, events))
+    elif settings.markers is not None:
+        _use_named(events, settings.markers, lists)
+    else:
+        _use_default(events, request, recording, {n: found for n, found in lists.items() if found})
+    events.breaks = sorted({pause.onset: pause for pause in sorted(events.breaks)}.values())
+    return events
+
+
+def _with_trigger_channel(info: StreamInfo, name: str | None) -> StreamInfo:
+    if name is None and info.trigger_channel is not None:
+        return info
+    return with_trigger(
+        info, name or next((n for n in _COMPOSITE_TRIGGERS if n in info.names), None)
+    )
+
+
+def _sort_out(annotations: Iterable[Annotation], events: Events) -> list[Annotation]:
+    """The true events, in order. Breaks and spans marked as bad go to ``events``."""
+    markers, spans = [], []
+    for annotation in annotations:
+        label = annotation.label.strip()
+        if not label or not math.isfinite(annotation.onset):
+            continue
+        if _BREAK.fullmatch(label):
+            # Only in a skip does the file hold filler. A boundary's duration is what was cut out.
+            filler = annotation.duration if label.upper() == "BAD_ACQ_SKIP" else 0.0
+            events.breaks.append(Annotation(annotation.onset, label.rstrip("/"), filler))
+        elif _BAD_SPAN.fullmatch(label):
+            spans.append(label)
+        else:
+            markers.append(annotation)
+    if spans:
+        events.notices.append(
+            f"Stretches marked as bad: {len(spans)} ({listing(dict.fromkeys(spans), 4)}). "
+            "They are not events, and trials in them are judged by --reject like any other."
+        )
+    return sorted(markers, key=lambda marker: marker.onset)
+
+
+def _use_only(events: Events, name: str, markers: list[Annotation]) -> None:
+    events.info = replace(events.info, trigger_channel=None, marker_stream=name)
+    events.markers = markers
+
+
+def _use_named(events: Events, wanted: str, lists: dict[str, list[Annotation]]) -> None:
+    triggers = [channel.name for channel in events.info.channels if channel.kind == "trigger"]
+    choices = [*lists, *triggers]
+    alike = (name for name in choices if name.casefold() == wanted.strip().casefold())
+    name = wanted if wanted in choices else next(alike, None)
+    if name is None:
+        remedy = f"Use one of {listing(choices)}." if choices else "Give them with --events FILE."
+        raise InputError(f"The file has no markers named '{wanted}'. {remedy}")
+    if name in lists:
+        _use_only(events, name, lists[name])
+    else:
+        events.info = with_trigger(events.info, name)
+
+
+def _use_default(
+    events: Events, request: Request, recording: Recording, lists: dict[str, list[Annotation]]
+) -> None:
+    info = events.info
+    trigger = info.trigger_channel
+    others = [c.name for c in info.channels if c.kind == "trigger" and c.name != trigger]
+    if trigger and others and not request.options.trigger and trigger not in _COMPOSITE_TRIGGERS:
+        events.notices.append(
+            f"Events are taken from {trigger}. For those of {listing(others)}, give --markers NAME."
+        )
+    if not lists:
+        if trigger is None:
+            events.notices.append(
+                f"{request.path.name} has no events. Give a table of them with --events FILE, or "
+                "add ?trigger=CHANNEL to its path if a channel holds them."
+            )
+        return
+    changes = _level_changes(recording, info, request.settings.trigger_mask)
+    first = next(changes, None)
+    if first is None:
+        if len(lists) > 1:
+            raise InputError(
+                f"{request.path} has several marker streams: {listing(lists)}. "
+                "Choose one with --markers NAME."
+            )
+        _use_only(events, *next(iter(lists.items())))
+    elif info.exact_stamps and len(lists) == 1:
+        ((name, annotations),) = lists.items()
+        _add_unmatched(events, request, name, annotations, [first, *changes])
+    else:
+        # Markers from another computer lag their triggers by an unknown time, so cannot be paired.
+        events.notices.append(
+            f"Events are taken from the channel {trigger}. For those of the marker stream "
+            f"{listing(lists)}, give --markers NAME."
+        )
+
+
+def _level_changes(
+    recording: Recording, info: StreamInfo, mask: int | None
+) -> Iterator[tuple[float, int]]:
+    """Each time that the trigger channel changes, and its new level."""
+    if info.trigger_channel is None:
+        return
+    column, last = info.names.index(info.trigger_channel), None
+    for item in recording.signal():
+        if isinstance(item, Chunk):
+            values = np.nan_to_num(item.data[:, column], posinf=0, neginf=0)
+            levels = np.round(values).astype(np.int64) & (mask or info.trigger_mask or -1)
+            changed = np.diff(levels, prepend=levels[0] if last is None else last) != 0
+            yield from zip(item.stamps[changed].tolist(), levels[changed].tolist(), strict=True)
+            last = levels[-1]
+
+
+def _add_unmatched(
+    events: Events,
+    request: Request,
+    name: str,
+    annotations: list[Annotation],
+    changes: list[tuple[float, int]],
+) -> None:
+    """Add the annotations that are no copies of triggers, and those that --event asks for."""
+    times = np.array([time for time, level in changes if level] + [np.inf])
+    asked = {code_of(code) for codes in request.settings.event.values() for code in codes}
+    asked -= {str(level) for _, level in changes}
+    reach = max(_SAME_EVENT_S, 1.5 / events.info.sfreq)
+    events.markers = [
+        annotation
+        for annotation in annotations
+        if times[np.searchsorted(times, annotation.onset - reach)] > annotation.onset + reach
+        or code_of(annotation.label) in asked
+    ]
+    if events.markers:
+        events.info = replace(events.info, marker_stream=name)
+    if copies := len(annotations) - len(events.markers):
+        events.notices.append(
+            f"Annotations that fall on a trigger of {events.info.trigger_channel}: {copies}. Each "
+            f"counts once, under the trigger's code. For their own labels, give --markers {name}."
+        )

@@ -1,0 +1,79 @@
+"""Events from a separate table, such as a BIDS events.tsv."""
+
+import math
+
+from rtstpe.errors import InputError, listing
+from rtstpe.stream.labels import code_of
+from rtstpe.text.tables import Table, is_missing, parse_number, read_table
+
+from .recording import Annotation, Request
+
+_SECONDS = ("onset", "onset_s", "onset (s)", "time", "time_s", "time (s)", "seconds")
+_MILLISECONDS = ("onset_ms", "onset (ms)", "time_ms", "time (ms)")
+_SAMPLES = ("sample", "onset_sample")
+_LABELS = (
+    "trial_type", "condition", "label", "value", "code", "type", "event", "event_type", "marker",
+    "trigger", "description",
+)  # fmt: skip
+_UNLABELLED = "event"
+
+
+def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list[Annotation]:
+    """The events of ``--events``, in seconds from the recording's first sample."""
+    assert request.settings.events is not None
+    table = read_table(request.settings.events, (*_SECONDS, *_MILLISECONDS, *_SAMPLES, *_LABELS))
+    onsets = _onsets(table, sfreq)
+    columns = _label_columns(table, request)
+    events, untimed = [], []
+    for row, onset in zip(table.rows, onsets, strict=True):
+        cells = (row.cell(column) for column in columns)
+        label = next((cell for cell in cells if not is_missing(cell)), _UNLABELLED)
+        if math.isnan(onset):
+            untimed.append(row.line)
+        else:
+            events.append(Annotation(onset, plain_label(label)))
+    if not events:
+        raise InputError(
+            f"{table.path} lists no event with a time. Check that it is the right one."
+        )
+    if untimed:
+        notices.append(f"{table.path.name}: no time, so no event, on line {listing(untimed)}.")
+    if not columns and len(table.header) > 1:
+        notices.append(
+            f"{table.path.name} has no column of labels, so every event is '{_UNLABELLED}'. "
+            f"To use one of {listing(table.header)}, add ?label=COLUMN to the recording's path."
+        )
+    return events
+
+
+def plain_label(cell: str) -> str:
+    """A code that a spreadsheet saved as ``2.0`` or ``2,00`` is ``2``."""
+    whole, _, decimals = cell.replace(",", ".").partition(".")
+    is_code = decimals in ("0", "00") and parse_number(whole) is not None
+    return whole if is_code else cell
+
+
+def _onsets(table: Table, sfreq: float) -> list[float]:
+    for headings, per_second in ((_SECONDS, 1.0), (_MILLISECONDS, 1000.0), (_SAMPLES, sfreq)):
+        if (column := table.column(*headings)) is not None:
+            return [value / per_second for value in table.numbers(column)]
+    found = f"Its columns are {listing(table.header)}." if table.header else "Add a header row."
+    raise InputError(
+        f"{table.path} needs a column named onset (seconds from the first sample), onset_ms, or "
+        f"sample (counted from 0). {found}"
+    )
+
+
+def _label_columns(table: Table, request: Request) -> list[int]:
+    """In order of preference. BIDS has names and codes side by side, and --event may use either."""
+    if request.options.label is not None:
+        return [table.required_column(request.options.label)]
+    asked = {code_of(code) for codes in request.settings.event.values() for code in codes}
+
+    def codes_found(column: int) -> int:
+        return len(asked & {code_of(plain_label(row.cell(column))) for row in table.rows})
+
+    columns = [column for heading in _LABELS if (column := table.column(heading)) is not None]
+    columns.sort(key=codes_found, reverse=True)
+    # Another column's codes must not pass for those that were asked for.
+    return columns[:1] if asked else columns

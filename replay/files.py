@@ -1,0 +1,37 @@
+"""Opens a recording, or a run's folder."""
+
+from importlib import import_module
+from pathlib import Path
+
+from rtstpe.errors import InputError
+from rtstpe.settings import Settings
+from rtstpe.stream.source import Address, Source
+
+from .event_choice import choose_events
+from .file_source import FileSource, blamed_on
+from .formats import identify
+from .recording import FileOptions, Recording, Request
+
+_FOR_ANY_FORMAT = ("trigger", "label")
+
+
+def open_file(address: Address, settings: Settings) -> Source:
+    """The opener of paths. The file is read in pieces as the source is."""
+    path = Path(address.target).expanduser()
+    if path.is_dir() or (path.suffix.lower() == ".xdf" and path.is_file()):
+        from .run_folder import is_run_recording, open_run_folder
+
+        if path.is_dir() or is_run_recording(path):
+            return open_run_folder(address, settings)
+    options = address.options(FileOptions)
+    form, path = identify(path)
+    known = (*form.options, *_FOR_ANY_FORMAT)
+    for name in sorted(options.model_fields_set.difference(known)):
+        raise InputError(f"{form.name} files have no option '{name}'. Use {', '.join(known)}.")
+    request = Request(path, options, settings)
+    reader = import_module(f"{__package__}.readers.{form.reader}")
+    with blamed_on(path):
+        recording: Recording = reader.read(request)
+        if not recording.info.n_samples:
+            raise InputError(f"{path} holds no samples. Check that it was recorded and saved.")
+        return FileSource(request, recording, choose_events(request, recording))

@@ -1,0 +1,100 @@
+"""EDF, EDF+, BioSemi's BDF and BDF+."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from rtstpe.arrays import Float64
+from rtstpe.channels.description import BIOSEMI_MASK
+from rtstpe.channels.kinds import kind_of
+from rtstpe.errors import InputError, listing
+
+from ..recording import Recording, Request, Segment, cut_short, damaged, declared_scale
+from .edf_header import EdfHeader
+from .through_mne import continuous, quietly
+
+# The micro sign in UTF-8 and in Shift JIS, read as Latin-1.
+_MICRO_SIGNS = ("\xc2\xb5", "\xce\xbc", "\x83\xca")
+
+
+def read(request: Request) -> Recording:
+    path = request.path
+    header = EdfHeader(path)
+    if not header.signals:
+        raise InputError(f"{path} holds only annotations. Give the file with the signals.")
+    if header.records < 1:
+        raise damaged(path, "it ends before its first whole record of samples")
+    labels, samples = header.fields["label"], header.samples
+    per_record = _samples_per_record(header, request.options.rate)
+    triggers = [i for i in header.signals if kind_of(labels[i]) == "trigger"]
+    # MNE holds a slower trigger channel's levels, but would resample any other in each piece.
+    held = [i for i in triggers if samples[i] < per_record]
+    kept = [i for i in header.signals if samples[i] == per_record or i in held]
+    left_out = [labels[i] for i in header.signals if i not in kept]
+    status = [i for i in kept if header.is_bdf and labels[i].casefold() in ("status", "trigger")]
+    with quietly():
+        raw = (mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf)(
+            path,
+            exclude=left_out,
+            stim_channel=[labels[i] for i in {*status, *held}] or None,
+            encoding="latin-1",
+        )
+    if len(raw.ch_names) != len(kept):
+        raise InputError(f"{path} has channels of one name at different rates. Rename them.")
+
+    annotations, resumed = header.read_annotations()
+    starts = {0: 0.0, **resumed, header.records: 0.0}
+    segments = [Segment(a * per_record, b * per_record, starts[a]) for a, b in pairwise(starts)]
+    recording = continuous(raw, annotations, factors=as_stored(raw), segments=segments)
+    units = [_plain_unit(header.fields["unit"][i]) for i in kept]
+    if request.options.unit is None:
+        recording.scale = declared_scale(recording.info.channels, units, recording.notices)
+    if status:
+        # Other makers write BDF too, and their data need no new reference.
+        is_biosemi = header.fields["transducer"][status[0]] == "Triggers and Status"
+        device = "biosemi" if is_biosemi else "generic"
+        recording.info = replace(recording.info, device=device, trigger_mask=BIOSEMI_MASK)
+
+    if left_out:
+        recording.notices.append(
+            f"Left out, as their rate is not {recording.info.sfreq:g} Hz: {listing(left_out)}. "
+            "To process them instead, add ?rate=HZ to the file's path."
+        )
+    if unscaled := [labels[i] for i in kept if not header.has_scale(i) and i not in triggers]:
+        recording.notices.append(
+            f"The file gives no range for {listing(unscaled)}, so their values are not microvolts."
+        )
+    if header.records < header.declared_records:
+        lengths = np.array([header.records, header.declared_records]) * header.record_s
+        recording.notices.append(cut_short(path, *lengths))
+    return recording
+
+
+def as_stored(raw: Any) -> Float64:
+    """Factors that undo MNE's change of unit, which takes every spelling it lacks for volts."""
+    factors: Float64 = 1 / np.asarray(raw._raw_extras[0]["units"], dtype=float)
+    return factors
+
+
+def _plain_unit(unit: str) -> str:
+    for sign in _MICRO_SIGNS:
+        unit = unit.replace(sign, "u")
+    return unit.strip("\0")
+
+
+def _samples_per_record(header: EdfHeader, rate: float | None) -> int:
+    """That of the given rate, or else of most EEG channels."""
+    counts = [header.samples[i] for i in header.signals]
+    if rate is not None:
+        for count in counts:
+            if np.isclose(count / header.record_s, rate, rtol=1e-4):
+                return count
+        rates = listing(f"{count / header.record_s:g}" for count in sorted(set(counts)))
+        raise InputError(f"No channel is sampled at {rate:g} Hz. The file's rates are {rates}.")
+    labels = header.fields["label"]
+    eeg = Counter(header.samples[i] for i in header.signals if kind_of(labels[i]) == "eeg")
+    return max(counts, key=lambda count: (eeg[count], count))

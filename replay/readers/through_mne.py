@@ -1,0 +1,117 @@
+"""What the readers that use MNE share."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from rtstpe.arrays import Float64
+from rtstpe.channels.kinds import kind_of
+from rtstpe.errors import listing
+from rtstpe.stream.items import Channel, StreamInfo
+
+from ..recording import ANNOTATIONS, Annotation, Recording, Segment, counted_signal, epoch_recording
+from .positions import Frame, placed
+
+MICROVOLTS_PER_VOLT = 1e6
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """What matters among MNE's warnings is checked by the readers, and given as notices."""
+    with mne.use_log_level("critical"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def channels_of(measurement: Any, frame: Frame | None) -> tuple[Channel, ...]:
+    """The channels of an MNE Raw or Epochs. ``frame`` is that of its positions, if they count."""
+    kinds = zip(measurement.ch_names, measurement.get_channel_types(), strict=True)
+    channels = []
+    for name, declared in kinds:
+        kind = kind_of(name, None if declared == "misc" else declared)
+        is_eeg = declared in ("eeg", "ecog", "seeg", "dbs")
+        channels.append(Channel(name, "aux" if kind == "eeg" and not is_eeg else kind))
+    points = np.array([channel["loc"][:3] for channel in measurement.info["chs"]])
+    return tuple(channels) if frame is None else placed(channels, points, frame)
+
+
+def volts_to_microvolts(measurement: Any) -> Float64:
+    """A factor for each channel: 1 for those that hold no voltage."""
+    voltages = [
+        channel["unit"] == FIFF.FIFF_UNIT_V and channel["kind"] != FIFF.FIFFV_STIM_CH
+        for channel in measurement.info["chs"]
+    ]
+    return np.where(voltages, MICROVOLTS_PER_VOLT, 1.0)
+
+
+def annotations_of(found: Any, first_time: float = 0.0) -> list[Annotation]:
+    """MNE's annotations, in seconds from the first sample."""
+    rows = zip(found.onset, found.description, np.nan_to_num(found.duration), strict=True)
+    return [Annotation(float(at - first_time), str(text), float(span)) for at, text, span in rows]
+
+
+def continuous(
+    raw: Any,
+    annotations: list[Annotation],
+    *,
+    factors: Float64 | float,
+    frame: Frame | None = None,
+    segments: Sequence[Segment] = (),
+) -> Recording:
+    """An MNE Raw, whose data times ``factors`` are the recording's values."""
+
+    def read(start: int, stop: int) -> Float64:
+        with quietly():
+            values: Float64 = raw.get_data(start=start, stop=stop).T * factors
+        return values
+
+    count = segments[-1].stop if segments else int(raw.n_times)
+    info = replace(_info(raw, frame), n_samples=count)
+    return Recording(
+        info=info,
+        signal=counted_signal(read, info, segments),
+        event_lists={ANNOTATIONS: annotations},
+        notices=_bad_channels(raw),
+    )
+
+
+def already_cut(
+    epochs: Any,
+    labels: Sequence[str],
+    onsets: Sequence[float],
+    *,
+    factors: Float64 | float,
+    frame: Frame,
+) -> Recording:
+    """An MNE Epochs, with a label and an onset (s) for each."""
+
+    def read(number: int) -> Float64:
+        with quietly():
+            values: Float64 = (epochs.get_data(item=number)[0].T * factors).T
+        return values
+
+    shape = float(epochs.times[0]), len(epochs.times)
+    recording = epoch_recording(read, _info(epochs, frame), shape, labels, onsets)
+    recording.notices = _bad_channels(epochs)
+    return recording
+
+
+def _info(measurement: Any, frame: Frame | None) -> StreamInfo:
+    return StreamInfo(
+        sfreq=float(measurement.info["sfreq"]),
+        channels=channels_of(measurement, frame),
+        name="",
+        exact_stamps=True,
+    )
+
+
+def _bad_channels(measurement: Any) -> list[str]:
+    bad = measurement.info["bads"]
+    text = f"The file marks {listing(bad)} as bad. To leave them out, give them as --bad."
+    return [text] if bad else []

@@ -1,0 +1,157 @@
+"""What every reader makes of a file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from rtstpe.arrays import Float64
+from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.names import unique_names
+from rtstpe.channels.units import microvolts_per
+from rtstpe.errors import InputError, listing
+from rtstpe.settings import Settings
+from rtstpe.settings.forms import Number
+from rtstpe.settings.parts import Strict
+from rtstpe.stream.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
+
+#: The name of a file's own list of events, as ``--markers`` takes it.
+ANNOTATIONS = "annotations"
+#: Readers fetch about this many values at once, however long the file is.
+BLOCK_VALUES = 2**18
+
+
+class FileOptions(Strict):
+    """The query after a file's path. docs/files.md says which format takes which."""
+
+    trigger: str | None = None
+    label: str | None = None
+    unit: str | None = None
+    rate: Annotated[Number, Field(ge=1, le=1e6)] | None = None
+    stream: str | None = None
+    bits: Literal["16", "32"] | None = None
+
+
+class Request(NamedTuple):
+    """What a reader is asked to open."""
+
+    path: Path
+    options: FileOptions
+    settings: Settings
+
+
+class Annotation(NamedTuple):
+    """``onset`` is on the clock of the signal's stamps plus their offset. Both times are seconds."""
+
+    onset: float
+    label: str
+    duration: float = 0.0
+
+
+class Segment(NamedTuple):
+    """Samples recorded without a break, and the time of the first."""
+
+    start: int
+    stop: int
+    stamp: float
+
+
+@dataclass(kw_only=True)
+class Recording:
+    """``signal()`` starts from the beginning each time, and gives values as the file has them.
+
+    ``scale`` is each channel's microvolts per value. ``event_lists`` are alternatives, by name.
+    ``start`` is the time of the first sample, on the annotations' clock.
+    """
+
+    info: StreamInfo
+    signal: Callable[[], Iterator[Item]]
+    scale: Float64 | None = None
+    event_lists: dict[str, list[Annotation]] = field(default_factory=dict)
+    start: float = 0.0
+    notices: list[str] = field(default_factory=list)
+
+
+def named_channels(labels: Sequence[str | None]) -> tuple[Channel, ...]:
+    return tuple(Channel(name, kind_of(name)) for name in unique_names(labels))
+
+
+def counted_signal(
+    read: Callable[[int, int], NDArray[Any]], info: StreamInfo, segments: Sequence[Segment] = ()
+) -> Callable[[], Iterator[Item]]:
+    """The signal of a file with no stamps. ``read(start, stop)`` gives samples x channels."""
+    step = max(1, BLOCK_VALUES // len(info.channels))
+
+    def signal() -> Iterator[Item]:
+        for number, (start, stop, stamp) in enumerate(
+            segments or [Segment(0, info.n_samples or 0, 0.0)]
+        ):
+            if number:
+                yield Break("the recording was paused")
+            for first in range(start, stop, step):
+                samples = np.arange(first, min(first + step, stop))
+                yield Chunk(
+                    read(first, first + len(samples)), stamp + (samples - start) / info.sfreq
+                )
+
+    return signal
+
+
+def epoch_recording(
+    read: Callable[[int], NDArray[Any]],
+    info: StreamInfo,
+    shape: tuple[float, int],
+    labels: Sequence[str],
+    onsets: Sequence[float],
+) -> Recording:
+    """A file that is already cut. ``read(number)`` gives channels x samples."""
+
+    def signal() -> Iterator[Item]:
+        for number, (label, onset) in enumerate(zip(labels, onsets, strict=True)):
+            yield ReadyEpoch(read(number), label, float(onset))
+
+    info = replace(info, epoch_shape=shape, n_samples=len(labels) * shape[1])
+    return Recording(info=info, signal=signal)
+
+
+def declared_scale(
+    channels: Sequence[Channel], units: Sequence[str], notices: list[str]
+) -> Float64:
+    """Microvolts per value. An EEG channel whose unit is no voltage gets a notice."""
+    scales = [microvolts_per(unit) for unit in units]
+    doubtful = {
+        channel.name: unit
+        for channel, unit, scale in zip(channels, units, scales, strict=True)
+        if scale is None and channel.kind == "eeg"
+    }
+    if doubtful:
+        notices.append(
+            f"The unit of {listing(doubtful, 4)} is '{next(iter(doubtful.values()))}', which is "
+            "taken for microvolts. If that is wrong, add ?unit=mV or ?unit=V to the file's path."
+        )
+    return np.array([scale or 1.0 for scale in scales])
+
+
+def cut_short(path: Path, present_s: float, declared_s: float) -> str:
+    return (
+        f"{path.name} is cut short: it holds {present_s:g} s of the {declared_s:g} s that its "
+        "header declares. What is there is used; copy the file again to get the rest."
+    )
+
+
+def missing_companion(path: Path, name: str, content: str) -> InputError:
+    return InputError(
+        f"{path} needs {name}, which holds its {content}, and that is missing. "
+        "Put it in the same folder, under that name."
+    )
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path} is damaged or incomplete: {str(cause).strip().rstrip('.')[:300]}. "
+        "Copy or export it again."
+    )
