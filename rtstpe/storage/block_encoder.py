@@ -81,7 +81,8 @@ class BlockEncoder:
 
     def _block(self, entries: Sequence[bytes], parts: list[bytes]) -> bytes:
         text, body = b"[" + b",".join(entries) + b"]", b"".join(parts)
-        checks = b"%08x %08x %08x" % (zlib.crc32(text), len(body), zlib.crc32(body))
+        checks = b"%08x %08x " % (len(body), zlib.crc32(body))
+        checks += b"%08x" % zlib.crc32(text + checks)
         signal = self._streams[xdf.SIGNAL]
         now = signal.last + (signal.offset or 0.0)
         self._streams[xdf.JOURNAL].add(now, now, 1)

@@ -70,11 +70,11 @@ class BlockReader:
         checks_at = start + _TEXT_AT + size + 5
         checks = self._read(checks_at, _CHECKS_SIZE)
         try:
-            text_crc, body_size, body_crc = (int(word, 16) for word in checks.split(b" "))
+            body_size, body_crc, own_crc = (int(word, 16) for word in checks.split(b" "))
         except ValueError:
             return None
         text = self._read(start + _TEXT_AT, size)
-        if len(checks) < _CHECKS_SIZE or zlib.crc32(text) != text_crc:
+        if len(checks) < _CHECKS_SIZE or zlib.crc32(text + checks[:-8]) != own_crc:
             return None
         return Block(start, journal.decode(text), checks_at + _CHECKS_SIZE, body_size, body_crc)
 

@@ -1,6 +1,6 @@
 """A method's trials as an MNE epochs file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +9,28 @@ import numpy as np
 import pandas as pd
 
 from rtstpe.layout import EpochLayout
-from rtstpe.results import Outcome
+from rtstpe.results import Outcome, Trial
 from rtstpe.storage import fif_names
 from rtstpe.storage.fif_stream import save_epochs
-from rtstpe.storage.spool import Spool
 
 
 def export_epochs(
     path: Path,
-    spool: Spool,
+    trials: Callable[[], Iterable[Trial]],
     layout: EpochLayout,
     band: tuple[float, float] | None,
     event_ids: Mapping[str, int],
     outcomes: Sequence[Outcome],
 ) -> None:
-    """Write the spool, which must not be empty, in trial order and in volts."""
+    """Write in volts. Each call of ``trials`` gives the same ones, at least one, in order."""
     metadata = pd.DataFrame(
         [
             (trial.trial, trial.condition, trial.onset_s, bool(trial.warmup), ",".join(trial.bad))
-            for trial in spool.in_order()
+            for trial in trials()
         ],
         columns=["trial", "condition", "onset_s", "warmup", "bad"],
     )
-    channels = spool.read(0, 1)[0].channels
+    channels = next(iter(trials())).channels
     conditions = list(metadata["condition"])
     stored = dict(zip(event_ids, fif_names.condition_names(list(event_ids)), strict=True))
     # MNE stores the metadata as JSON, which cannot hold a lone surrogate.
@@ -54,7 +53,7 @@ def export_epochs(
             drop_log=_drop_log(set(metadata["trial"]), outcomes),
         )
         path.parent.mkdir(exist_ok=True)
-        save_epochs(path, outline, layout.n_times, (trial.data for trial in spool.in_order()))
+        save_epochs(path, outline, layout.n_times, (trial.data for trial in trials()))
 
 
 def _distinct_samples(samples: Sequence[float]) -> list[int]:

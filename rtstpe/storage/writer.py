@@ -163,7 +163,8 @@ class ResultWriter:
                 from rtstpe.storage.epochs_export import export_epochs
 
                 path = names.epochs_path(self._folder, method, kind == "sham")
-                export_epochs(path, self._spools[topic], self._layout, self._band, ids, outcomes)
+                trials = self._spools[topic].in_order
+                export_epochs(path, trials, self._layout, self._band, ids, outcomes)
                 exported[topic] = count
             self._spools[topic].close()
         for spool in self._spools.values():

@@ -104,7 +104,7 @@ def headers(info: StreamInfo) -> bytes:
     journal = [{"label": "items"}, {"label": "checks"}]
     return (
         FILE_START
-        + _stream_header(SIGNAL, info.name, "EEG", info.sfreq, signal)
+        + _stream_header(SIGNAL, info.name or "EEG", "EEG", info.sfreq, signal)
         + _stream_header(
             MARKERS, info.marker_stream or "Markers", "Markers", 0, [{"label": "label"}]
         )
