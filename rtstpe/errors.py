@@ -19,6 +19,11 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     return ", ".join(texts[:limit]) + more
 
 
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def suggestion(wrong: str, known: Iterable[str]) -> str:
     """A 'Did you mean' sentence, or nothing if no known name is close."""
     close = get_close_matches(wrong, list(known), n=1)

@@ -44,6 +44,8 @@ class Core:
         self.iica_skipped = 0
         self.last_marker_s: float | None = None
         self.stopped_because: str | None = None
+        #: The first trial after each reset of the averages.
+        self.resets_at: list[int] = []
         self._adviser = Adviser(self.front.stimuli, settings)
 
     def step(self, item: Item) -> Iterator[Result | SlowWork]:
@@ -70,6 +72,11 @@ class Core:
             yield Skipped(outcome.trial, outcome.condition)
             yield from self.rules.on_skipped(outcome.trial)
         yield from map(self._kept, self._adviser.on_skip(outcome.trial, work.subject.sham))
+
+    def fail(self, error: Exception) -> None:
+        """Note in the summary that an error cut the run short."""
+        self.stopped_because = "of an error"
+        self.warnings.append(f"The run ended early: {error}")
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json, as plain values."""
@@ -128,6 +135,7 @@ class Core:
             case "bad":
                 self.front.mark_bad(given["channel"], given["bad"])
             case "reset":
+                self.resets_at.append(sum(c.total() for c in self.pipeline.counts.values()))
                 self.pipeline.reset()
                 self.rules.reset()
             case "sham":

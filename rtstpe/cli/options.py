@@ -106,8 +106,14 @@ def setting_flags(flags: Mapping[str, tuple[str, str]]) -> Callable[[Command], C
 def settings_from(flags: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> "Settings":
     """Flags win over the ``--config`` file, which wins over ``base``."""
     from rtstpe.settings import Settings
+
+    return Settings(**{**(base or {}), **given_values(flags)})
+
+
+def given_values(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that the user gave, by flag or by file."""
     from rtstpe.settings.file import read_settings_file
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     config = given.pop("config", None)
-    return Settings(**{**(base or {}), **(read_settings_file(config) if config else {}), **given})
+    return {**(read_settings_file(config) if config else {}), **given}

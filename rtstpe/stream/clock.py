@@ -74,7 +74,7 @@ def _piled(stamp: float, following: float, period: float) -> bool:
 
 @kernel()
 def _judge(fit: Float64, stamps: Float64, start: int, period: float) -> tuple[int, int]:
-    """After a stray stamp: (where the stamps return to the line, where a new line starts), or -1."""
+    """After a stray stamp: where the stamps return, and where a new line starts; each or -1."""
     tolerance = _tolerance(fit, period)
     anchor, level = -1, 0.0
     for at in range(start, len(stamps)):

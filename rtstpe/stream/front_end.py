@@ -70,14 +70,8 @@ class FrontEnd:
         self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps)
         self._conditioner = Conditioner(self.selection, self.layout, settings.reject)
         self._early_markers: list[tuple[str, float, float]] = []
-        self._triggers: TriggerDecoder | None = None
+        self._triggers = TriggerDecoder.of(info, settings)
         self._idle_told = settings.trigger_idle is not None
-        if info.trigger_channel is not None:
-            self._trigger_column = find_channel(info.trigger_channel, info.names)
-            mask = settings.trigger_mask or info.trigger_mask
-            self._triggers = TriggerDecoder(
-                info.trigger_channel, info.sfreq, mask, settings.trigger_idle
-            )
         for name in settings.bad:
             self.mark_bad(name, True)
 
@@ -189,7 +183,7 @@ class FrontEnd:
         early, self._early_markers = self._early_markers, []
         for marker in early:
             yield from self.push_marker(*marker)
-        if self._triggers and (found := self._triggers.push(data[:, self._trigger_column], start)):
+        if self._triggers and (found := self._triggers.push(data, start)):
             yield from self._add_triggers(found)
 
     def _add_triggers(self, found: list[tuple[int, int]]) -> Iterator[Event]:

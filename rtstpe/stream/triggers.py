@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from rtstpe.arrays import Float32
+from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
+from rtstpe.settings import Settings
+from rtstpe.stream.items import StreamInfo
 
 _SETTLE_S = 0.001
 _LOW_BYTE = 0xFF
@@ -18,13 +21,15 @@ class TriggerDecoder:
     has been held for longer, so a stream may begin in the middle of a pulse.
     """
 
-    def __init__(self, channel: str, sfreq: float, mask: int | None, idle: int | None) -> None:
+    def __init__(self, info: StreamInfo, channel: str, settings: Settings) -> None:
+        self.column = find_channel(channel, info.names)
         self._channel = channel
+        mask, idle = settings.trigger_mask or info.trigger_mask, settings.trigger_idle
         self._mask = -1 if mask is None else mask
         self._learns_idle = idle is None
         self.idle = (idle or 0) & self._mask
         self._idle_samples = 0
-        self._settle = max(1, round(_SETTLE_S * sfreq))
+        self._settle = max(1, round(_SETTLE_S * info.sfreq))
         self._value = math.nan
         self._level: int | None = None
         self._level_since = 0
@@ -32,8 +37,13 @@ class TriggerDecoder:
         self._rising: tuple[int, int] | None = None
         self._code = 0
 
-    def push(self, values: Float32, start: int) -> list[tuple[int, int]]:
-        """The (sample, code) of each event that has settled. ``start`` numbers ``values[0]``."""
+    @classmethod
+    def of(cls, info: StreamInfo, settings: Settings) -> "TriggerDecoder | None":
+        return None if info.trigger_channel is None else cls(info, info.trigger_channel, settings)
+
+    def push(self, data: Float32, start: int) -> list[tuple[int, int]]:
+        """The (sample, code) of each event that has settled. ``start`` numbers ``data[0]``."""
+        values = data[:, self.column]
         events: list[tuple[int, int]] = []
         if (values != self._value).any():
             before = np.concatenate([[self._value], values[:-1]])

@@ -159,7 +159,7 @@ class TrialPipeline:
             yield Score(outcome.trial, outcome.condition, score, auc)
 
     def _sham_of(self, subject: _Subject, figures: ConditionFigures) -> _Subject:
-        """The trial less the earlier average, with a random sign: real noise, and nothing locked."""
+        """The trial less the earlier average, with a random sign: real noise, nothing locked."""
         draw = np.random.default_rng([self._settings.seed, subject.outcome.trial, 1])
         count = figures.average.count[:, None]
         scale = draw.choice([-1, 1]) * np.sqrt(count / (count + 1))

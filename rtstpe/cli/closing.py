@@ -1,0 +1,26 @@
+"""What a command prints when its run is over."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rtstpe.errors import printable
+
+
+def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
+    for condition, counts in summary["counts"].items():
+        outcomes = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
+        after = summary["detected"].get(condition)
+        response = f"response detected after {after} trials" if after else "no response detected"
+        click.echo(f"{printable(condition)}: {outcomes}; {response}.")
+    if not summary["counts"]:
+        click.echo("There were no trials.")
+    if summary["auc"] is not None:
+        click.echo(f"AUC of the target score: {summary['auc']:.3f}")
+    if summary["iica_skipped"]:
+        click.echo(f"iICA skipped {summary['iica_skipped']} trials. A replay skips none.")
+    if summary["stopped_because"]:
+        click.echo(f"Stopped because {summary['stopped_because']}.")
+    if folder is not None:
+        click.echo(f"Results are in {folder}")

@@ -1,0 +1,73 @@
+"""``rtstpe demo``: a simulated amplifier, through LSL, to the monitor."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import uuid
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rtstpe.cli.closing import print_outcome
+from rtstpe.cli.options import (
+    FOLDER_FLAGS,
+    LIVE_FLAGS,
+    PROCESSING_FLAGS,
+    setting_flags,
+    settings_from,
+)
+
+_ODDBALL = {"event": {"standard": 1, "target": 2}, "sham": True}
+_TRIALS = 1000
+_LSL_ON_THIS_MACHINE = """\
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+Interfaces = {127.0.0.1}
+[lab]
+KnownPeers = {127.0.0.1}
+[log]
+level = -2
+"""
+
+
+@click.command()
+@setting_flags(PROCESSING_FLAGS | FOLDER_FLAGS | LIVE_FLAGS)
+def demo(**flags: Any) -> None:
+    """Run a simulated oddball experiment. It stays on this machine.
+
+    It ends with Ctrl-C, with its window, or after 1,000 trials. Nothing is kept without --out.
+    """
+    settings = settings_from(flags, _ODDBALL)
+    keep, name = settings.out is not None, f"rtstpe-demo-{uuid.uuid4().hex[:6]}"
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rtstpe-demo-")))
+        # Before liblsl is loaded, which reads it once and would otherwise broadcast.
+        (scratch / "lsl.cfg").write_text(_LSL_ON_THIS_MACHINE)
+        os.environ["LSLAPICFG"] = str(scratch / "lsl.cfg")
+        from rtstpe.run.session import run_session
+
+        def start_amplifier() -> None:
+            simulator = f"sim://?seed={settings.seed}&trials={max(_TRIALS, settings.trials or 0)}"
+            arguments = ["bridge", simulator, "--name", name, "--speed", str(settings.speed or 1)]
+            amplifier = subprocess.Popen(
+                [sys.executable, "-P", "-m", "rtstpe", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            stack.callback(amplifier.wait)
+            stack.callback(amplifier.kill)
+
+        folder, summary = run_session(
+            f"lsl://{name}?timeout=60",
+            settings if keep else settings.replace(out=scratch / "results", record=False),
+            before_opening=start_amplifier,
+            ends_with_window=True,
+        )
+    print_outcome(folder if keep else None, summary)

@@ -1,0 +1,79 @@
+"""``rtstpe replay``: the live processing on a saved recording."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtstpe.cli.closing import print_outcome
+from rtstpe.cli.options import ALL_FLAGS, setting_flags, settings_from
+from rtstpe.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rtstpe.settings import Settings
+
+_FLAGS = {name: flag for name, flag in ALL_FLAGS.items() if name != "record"}
+#: Their effect is already in a run's recording, or belonged to that day's set-up.
+_NOT_REPEATED = ("events", "montage", "markers", "publish", "decision_markers", "threads")
+
+
+@click.command()
+@click.argument("recording", metavar="FILE")
+@setting_flags(_FLAGS)
+def replay(recording: str, **flags: Any) -> None:
+    """Process a recording at full speed, with no window and no port.
+
+    FILE may be a live run's folder, whose settings then apply unless overridden. With --speed, it
+    is paced, published and shown. Results go to a new dated folder, or to --out.
+    """
+    settings = settings_from(flags, _settings_of_run(Path(recording)))
+    if settings.speed:
+        from rtstpe.run.session import run_session
+
+        print_outcome(*run_session(recording, settings, replaying=True))
+    else:
+        _at_full_speed(recording, settings)
+
+
+def _settings_of_run(path: Path) -> dict[str, Any]:
+    from rtstpe.settings.file import read_settings_file
+    from rtstpe.storage.format import RECORDING, SETTINGS
+
+    folder = path.parent if path.name == RECORDING else path
+    if not ((folder / SETTINGS).is_file() and (folder / RECORDING).is_file()):
+        return {}
+    saved = read_settings_file(folder / SETTINGS)
+    return {name: value for name, value in saved.items() if name not in _NOT_REPEATED}
+
+
+def _at_full_speed(recording: str, settings: "Settings") -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from rtstpe.run.console import say
+    from rtstpe.run.interrupts import Interrupts
+    from rtstpe.run.offline import process_recording
+    from rtstpe.run.warm_up import noting_compilation
+    from rtstpe.storage.folder import dated_folder
+
+    folder = settings.out or dated_folder()
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("Replaying", total=1.0)
+    try:
+        with bar, Interrupts(deferred=True) as interrupts, noting_compilation(say):
+            summary = process_recording(
+                recording,
+                settings.replace(out=folder),
+                lambda share: bar.update(task, completed=share),
+                lambda: interrupts.count > 0,
+            )
+    except InputError:
+        if settings.out is None and not any(folder.iterdir()):
+            folder.rmdir()
+        raise
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}")
+    print_outcome(folder, summary)
+    if interrupts.count:
+        raise RunError("Interrupted. To replay all of it, run again with --overwrite.")

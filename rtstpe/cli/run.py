@@ -1,0 +1,24 @@
+"""``rtstpe run``: process a source live."""
+
+from typing import Any
+
+import click
+
+from rtstpe.cli.closing import print_outcome
+from rtstpe.cli.options import ALL_FLAGS, setting_flags, settings_from
+
+
+@click.command()
+@click.argument("source")
+@setting_flags(ALL_FLAGS)
+def run(source: str, **flags: Any) -> None:
+    """Process a source live, with the monitor.
+
+    SOURCE is lsl://NAME (lsl:// takes the only EEG stream), biosemi://HOST:PORT,
+    neuroscan://HOST:PORT, curry://HOST:PORT, sim:// or a file's path. Results and the unprocessed
+    recording go to a new dated folder, or to --out.
+    """
+    settings = settings_from(flags)
+    from rtstpe.run.session import run_session
+
+    print_outcome(*run_session(source, settings))

@@ -1,0 +1,49 @@
+"""Prints on a thread of its own: a stalled terminal or a full pipe must not stall a run."""
+
+import sys
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import Any, Self
+
+from rtstpe.errors import printable
+from rtstpe.monitor.terminal import TerminalStatus
+
+_PATIENCE_S = 5.0
+
+
+def say(text: str) -> None:
+    """One line on standard error."""
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+class Console:
+    def __init__(self) -> None:
+        self._queue: deque[str | dict[str, Any] | None] = deque(maxlen=200)
+        self._woken = threading.Event()
+        self._thread = threading.Thread(target=self._print, name="console", daemon=True)
+
+    def show(self, line_or_status: str | dict[str, Any] | None) -> None:
+        self._queue.append(line_or_status)
+        self._woken.set()
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.show(None)
+        self._thread.join(_PATIENCE_S)
+
+    def _print(self) -> None:
+        with TerminalStatus() as terminal:
+            while self._woken.wait():
+                self._woken.clear()
+                while self._queue:
+                    if (entry := self._queue.popleft()) is None:
+                        return
+                    if isinstance(entry, str):
+                        say(entry)
+                    else:
+                        terminal.show(entry)

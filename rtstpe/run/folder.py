@@ -1,0 +1,18 @@
+"""Claims a run's folder. Do it once nothing else can refuse the run, or an empty run is left."""
+
+from pathlib import Path
+
+from rtstpe.processor import Core
+from rtstpe.storage.folder import dated_folder, prepare_folder
+from rtstpe.storage.writer import ResultWriter
+from rtstpe.stream.source import Address
+
+
+def open_results(core: Core, source: str | Path) -> tuple[Path, ResultWriter]:
+    settings, info = core.settings, core.info
+    address = Address.parse(str(source))
+    keep = Path(address.target) if address.scheme == "file" else None
+    out = settings.out
+    folder = dated_folder() if out is None else prepare_folder(out, settings.overwrite, keep)
+    filtered = info.epoch_shape is None
+    return folder, ResultWriter(folder, settings, core.layout, live=info.live, filtered=filtered)

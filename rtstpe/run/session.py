@@ -1,0 +1,110 @@
+"""Sets up a run in real time, in an order that fails early and loses nothing, and takes it down."""
+
+import gc
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rtstpe.errors import InputError, RunError
+from rtstpe.monitor.launch import display_problem, start_monitor
+from rtstpe.outputs.decision_markers import DecisionMarkers
+from rtstpe.outputs.sockets import RunSockets
+from rtstpe.processor import Core
+from rtstpe.run.console import Console, say
+from rtstpe.run.folder import open_results
+from rtstpe.run.interrupts import Interrupts
+from rtstpe.run.live import LiveRun, Outlets
+from rtstpe.run.offline import open_recording
+from rtstpe.run.warm_up import warm_up
+from rtstpe.settings import Settings
+from rtstpe.storage.folder import prepare_folder
+from rtstpe.storage.format import RECORDING
+from rtstpe.storage.recorder import Recorder
+from rtstpe.stream.pacing import PacedSource, RestampedSource
+from rtstpe.stream.source import Address, Source, open_source
+
+#: How long a thread may keep the GIL from the fast lane. Python's default is 5 ms.
+_SWITCH_INTERVAL_S = 0.0002
+
+
+def run_session(
+    name: str,
+    settings: Settings,
+    *,
+    replaying: bool = False,
+    before_opening: Callable[[], None] = lambda: None,
+    ends_with_window: bool = False,
+) -> tuple[Path, dict[str, Any]]:
+    """Process a source in real time. Gives the results' folder and summary."""
+    with ExitStack() as stack:
+        interrupts = stack.enter_context(Interrupts())
+        sockets = stack.enter_context(RunSockets(settings))
+        if settings.out and not settings.overwrite and settings.out.exists():
+            prepare_folder(settings.out, overwrite=False)
+        markers = DecisionMarkers(settings.decision_markers) if settings.decision_markers else None
+        # A recording's faults show at once. A live stream must not wait, unread, for the kernels.
+        core: Core | None = None
+        if replaying or Address.parse(name).scheme in ("file", "sim"):
+            source = stack.enter_context(_play(name, settings, replaying))
+            core = Core(source.info, settings)
+        warm_up(settings, say)
+        before_opening()
+        if core is None:
+            source = stack.enter_context(open_source(name, settings))
+            core = Core(source.info, settings)
+
+        interrupts.deferred = True
+        folder, writer = open_results(core, name)
+        recorder = (
+            Recorder(folder / RECORDING, core.info) if settings.record and core.info.live else None
+        )
+        layout = core.layout
+        say(f"{core.info.name}: {len(layout.channels)} channels at {core.info.sfreq:g} Hz.")
+        say(f"Publishing on {sockets.endpoint}. Ctrl-C stops.")
+        window = _open_window(settings, sockets.local_endpoint)
+        if window:
+            stack.callback(_close_window, window, interrupts, ends_with_window)
+
+        def interruptions() -> int:
+            closed = ends_with_window and window is not None and window.poll() == 0
+            return interrupts.count + closed
+
+        # A full collection of everything imported would hold up a trial for tens of milliseconds.
+        gc.collect()
+        gc.freeze()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        with Console() as console:
+            outlets = Outlets(sockets, markers, folder, writer, recorder, console)
+            summary = LiveRun(source, core, outlets).run(interruptions)
+    if failure := (recorder.failure if recorder else None) or writer.failure:
+        raise RunError(failure)
+    return folder, summary
+
+
+def _play(name: str, settings: Settings, replaying: bool) -> Source:
+    paced = PacedSource(open_recording(name, settings), settings.speed or 1.0)
+    if replaying:
+        return paced
+    if paced.info.epoch_shape:
+        paced.close()
+        raise InputError(f"{name} is already cut into epochs. Use: rtstpe replay FILE --out DIR")
+    return RestampedSource(paced)
+
+
+def _open_window(settings: Settings, endpoint: str) -> "subprocess.Popen[bytes] | None":
+    if settings.headless:
+        return None
+    if problem := display_problem():
+        say(f"{problem} Showing live figures here instead.")
+        return None
+    return start_monitor(endpoint, settings.key_dir)
+
+
+def _close_window(window: "subprocess.Popen[bytes]", interrupts: Interrupts, always: bool) -> None:
+    """A run that ended by itself, with someone at the terminal, leaves its results on view."""
+    if always or interrupts.count or not sys.stdout.isatty():
+        window.kill()
+        window.wait()

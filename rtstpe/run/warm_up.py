@@ -1,0 +1,59 @@
+"""Compiles or loads every kernel before a stream is opened, so that no trial waits for it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numba.core import event
+
+from rtstpe.processor import Processor
+from rtstpe.settings import Settings
+from rtstpe.stream.items import Channel, Chunk, Marker, StreamInfo
+
+_SFREQ = 250.0
+_TRIALS = 64
+_SAMPLES_PER_TRIAL = 100
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._said = say, False
+
+    def on_start(self, _: object) -> None:
+        if not self._said:
+            self._said = True
+            self._say("Compiling the kernels. This takes about a minute, the first time only.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def noting_compilation(say: Callable[[str], None]) -> Iterator[None]:
+    """Say why there is a wait, if a kernel is not in the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(say)):
+        yield
+
+
+def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
+    """Take a small made-up recording through the methods that a run will use."""
+    rule = settings.wavelet_rule.replace("windows", "significance")
+    rehearsal = Settings(
+        methods=settings.methods,
+        wavelet_rule=rule,
+        event={"target": 1, "other": 0},
+        window=settings.window and 20,
+        iica_passes=1,
+    )
+    count = (_TRIALS + 3) * _SAMPLES_PER_TRIAL
+    noise = np.random.default_rng(0).normal(0, 10, (count, 3)).astype(np.float32)
+    noise[25::_SAMPLES_PER_TRIAL] -= 100
+    stamps = np.arange(count) / _SFREQ
+    stamps[-_SAMPLES_PER_TRIAL:] += 1  # A gap, as finding one takes a kernel of its own.
+    with noting_compilation(say):
+        info = StreamInfo(sfreq=_SFREQ, channels=tuple(Channel(name) for name in "ABC"))
+        processor = Processor(info, rehearsal)
+        for trial in range(1, _TRIALS + 1):
+            processor.push(Marker(stamps[trial * _SAMPLES_PER_TRIAL], str(trial % 2)))
+        processor.push(Chunk(noise, stamps))
+        processor.finish()
