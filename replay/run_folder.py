@@ -15,6 +15,8 @@ from rtstpe.storage.format import RECORDING, SETTINGS, check_version
 from rtstpe.stream.items import Break, Change, Item, Notice, StreamInfo
 from rtstpe.stream.source import Address, Source
 
+from .recording import FileOptions, Request
+
 
 def is_run_recording(path: Path) -> bool:
     """Whether rtstpe recorded this file, whatever it is now called."""
@@ -26,9 +28,12 @@ def is_run_recording(path: Path) -> bool:
 
 def open_run_folder(address: Address, settings: Settings) -> Source:
     """Open a run's folder, or the recording in it."""
-    path = Path(address.target)
-    if address.query:
-        raise InputError(f"A run's recording takes no options. Give {path} alone.")
+    path = Path(address.target).expanduser()
+    options = address.options(FileOptions)
+    if options.model_fields_set - ({"label"} if settings.events else set()):
+        raise InputError(
+            f"A run's recording takes only the option 'label', with --events. Give {path} alone."
+        )
     if path.is_dir():
         path = _recording_in(path)
     try:
@@ -37,6 +42,10 @@ def open_run_folder(address: Address, settings: Settings) -> Source:
         raise InputError(f"Cannot read {path}: {cause(error)}.") from None
     try:
         source = RecordedSource(path, file)
+        if settings.events is not None:
+            from .run_events import WithEventTable
+
+            return WithEventTable(source, Request(path, options, settings))
         _check_markers(path, source.info, settings.markers)
     except BaseException:
         file.close()

@@ -18,10 +18,12 @@ from rtstpe.storage.cells import csv_field, original_text
 
 Row = TypeVar("Row", Outcome, Decision, Score)
 
+# `Outcome.onset`. Under that name, --events would take it for seconds from the first sample.
+_CLOCK = "clock_s"
 MEASURE_NAMES = ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms")
 MEASURE_LABELS = ("condition", "method", "channel", "component")
 COLUMNS = {
-    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", "onset"),
+    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", _CLOCK),
     names.MEASURES: ("trial", *MEASURE_LABELS, *MEASURE_NAMES, "warmup"),
     names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
     names.SCORES: ("trial", "condition", "score", "auc"),
@@ -31,6 +33,10 @@ TABLE_OF = {Outcome: names.TRIALS, Decision: names.DECISIONS, Score: names.SCORE
 
 def header(table: str) -> bytes:
     return (",".join(COLUMNS[table]) + "\n").encode()
+
+
+def _attribute(column: str) -> str:
+    return "onset" if column == _CLOCK else column
 
 
 def _field(value: Any) -> str:
@@ -43,7 +49,9 @@ def _field(value: Any) -> str:
 
 def row(result: Outcome | Decision | Score) -> bytes:
     columns = COLUMNS[TABLE_OF[type(result)]]
-    return (",".join(_field(getattr(result, column)) for column in columns) + "\n").encode()
+    return (
+        ",".join(_field(getattr(result, _attribute(column))) for column in columns) + "\n"
+    ).encode()
 
 
 @lru_cache(maxsize=8)
@@ -79,7 +87,7 @@ def _optional(cell: str) -> float | None:
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "trial": int,
     "fired": lambda cell: cell.lower() == "true",
-    **dict.fromkeys(("onset", "onset_s", "score", "auc"), _number),
+    **dict.fromkeys((_CLOCK, "onset_s", "score", "auc"), _number),
     **dict.fromkeys(("value", "threshold"), _optional),
 }
 
@@ -99,7 +107,7 @@ def read_rows(folder: Path, kind: type[Row]) -> list[Row]:
         text = content[: content.rfind(b"\n") + 1].decode("utf-8-sig")
         parsers = {column: _PARSERS.get(column, original_text) for column in COLUMNS[path.name]}
         rows = [
-            kind(**{column: parse(cells[column]) for column, parse in parsers.items()})
+            kind(**{_attribute(column): parse(cells[column]) for column, parse in parsers.items()})
             for cells in csv.DictReader(io.StringIO(text, newline=""))
         ]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
