@@ -47,14 +47,18 @@ def choose_events(request: Request, recording: Recording) -> Events:
             )
         return Events(replace(info, trigger_channel=None))
 
-    events = Events(_with_trigger_channel(info, request.options.trigger))
+    trigger, wanted = request.options.trigger, settings.markers
+    if trigger is not None and trigger.casefold() in map(str.casefold, recording.event_lists):
+        # A table's column of markers is a list by now, and no channel.
+        trigger, wanted = None, trigger
+    events = Events(_with_trigger_channel(info, trigger))
     lists = {name: _sort_out(found, events) for name, found in recording.event_lists.items()}
     if settings.events is not None:
         table = read_event_table(request, info.sfreq, events.notices)
         moved = (event._replace(onset=event.onset + recording.start) for event in table)
         _use_only(events, settings.events.name, _sort_out(moved, events))
-    elif settings.markers is not None:
-        _use_named(events, settings.markers, lists)
+    elif wanted is not None:
+        _use_named(events, wanted, lists)
     else:
         _use_default(events, request, recording, {n: found for n, found in lists.items() if found})
     events.breaks = sorted({pause.onset: pause for pause in sorted(events.breaks)}.values())

@@ -1,5 +1,7 @@
 """GDF 1 and 2, as BioSig and OpenViBE write them."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 
@@ -23,23 +25,40 @@ def read(request: Request) -> Recording:
     data_bytes = int(header["n_records"]) * int(sum(header["n_samps"])) * header["dtype_byte"]
     if path.stat().st_size < header["data_offset"] + data_bytes:
         raise damaged(path, "it ends before its samples do, and so lacks its events too")
-    # The Raw's own annotations lack the events that lie past the end.
-    table = header.get("events")
-    events = zip(table[1].tolist(), table[2].tolist(), strict=True) if table else ()
-    annotations = [
-        Annotation(sample / sfreq, "New Segment" if code == _NEW_SEGMENT else str(code))
-        for sample, code in events
-    ]
+    annotations = _events(path, header["data_offset"] + data_bytes, sfreq)
     recording = continuous(raw, annotations, factors=as_stored(raw))
     if request.options.unit is None:
-        units = _units(request, len(raw.ch_names))
+        units = _units(path, len(raw.ch_names))
         recording.scale = declared_scale(recording.info.channels, units, recording.notices)
     return recording
 
 
-def _units(request: Request, count: int) -> list[str]:
+def _events(path: Path, table_at: int, sfreq: float) -> list[Annotation]:
+    """The table has a head of 8 bytes, then all positions (from 1), then all codes."""
+    with path.open("rb") as stream:
+        version = float(stream.read(8)[4:])
+        stream.seek(table_at)
+        head, table = stream.read(8), stream.read()
+    if not head:
+        return []
+    count = int.from_bytes(head[4:8] if version < 1.94 else head[1:4], "little")
+    if len(head) < 8 or len(table) < 6 * count:
+        raise damaged(path, "it ends inside its table of events")
+    # OpenViBE can write the count in 8 bytes. MNE then gives each event an earlier one's code.
+    skip = 4 if len(table) == 6 * count + 4 and not any(table[:4]) else 0
+    positions = np.frombuffer(table, "<u4", count, skip).tolist()
+    codes = np.frombuffer(table, "<u2", count, skip + 4 * count).tolist()
+    return [
+        Annotation(
+            max(position - 1, 0) / sfreq, "New Segment" if code == _NEW_SEGMENT else str(code)
+        )
+        for position, code in zip(positions, codes, strict=True)
+    ]
+
+
+def _units(path: Path, count: int) -> list[str]:
     """GDF 1 has 8 characters for each unit. GDF 2 has 6, and then a code that overrules them."""
-    with request.path.open("rb") as stream:
+    with path.open("rb") as stream:
         is_first = float(stream.read(8)[4:]) < 1.9
         stream.seek(256 + 96 * count)
         fields = stream.read(8 * count)

@@ -1,0 +1,176 @@
+"""Reads a table of samples in blocks: finds its header, then lets pandas parse the rows."""
+
+import csv
+import io
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rtstpe.arrays import Float64
+from rtstpe.channels.units import microvolts_per
+from rtstpe.errors import InputError
+from rtstpe.text.decoding import decode, encoding_of, read_bytes
+from rtstpe.text.tables import (
+    Row,
+    decimal_mark,
+    is_missing,
+    parse_number,
+    separator_of,
+    split_rows,
+)
+
+from ..recording import BLOCK_VALUES
+
+_START_BYTES = 2**20
+_SAMPLED_ROWS = 200
+_SAMPLED_CELLS = 4000
+
+
+class Block(NamedTuple):
+    """``numbers`` is rows x the columns asked for. ``texts`` has the cells of the text column."""
+
+    numbers: Float64
+    texts: list[str]
+
+
+class SampleTable:
+    """``header`` and ``units`` have a text for each column, empty where the file gives none."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        start = read_bytes(path, _START_BYTES)
+        self.encoding = encoding_of(start)
+        text = decode(start, path)
+        text = text[: text.rfind("\n")] if len(start) == _START_BYTES else text
+        try:
+            self.separator = separator_of(text)
+            rows = list(islice(split_rows(text, self.separator), _SAMPLED_ROWS))
+        except csv.Error as error:
+            raise InputError(
+                f"{path} is not a table: {error}. Check that it is the right file."
+            ) from None
+        later = rows[len(rows) // 2 :]
+        width = max((len(row.cells) for row in later), default=0)
+        later = later[: max(3, _SAMPLED_CELLS // max(width, 1))]
+        self._numeric = [column for column in range(width) if _mostly_numbers(later, column)]
+        first = next((i for i, row in enumerate(rows) if self._holds_samples(row)), None)
+        if first is None:
+            raise InputError(
+                f"{path} holds no rows of numbers. A recording needs a row for each sample and a "
+                "column for each channel."
+            )
+        self._first_line = rows[first].line
+        self.decimal = decimal_mark(later, self.separator)
+        if self.decimal is None:
+            raise InputError(
+                f"The commas in the numbers of {path} may mark decimals or thousands. Save it "
+                "with decimal points and no thousands separator."
+            )
+        self.header, self.units = self._heads(rows[:first], later, width)
+
+    def is_numeric(self, column: int) -> bool:
+        return column in self._numeric
+
+    def blocks(self, columns: list[int], text_column: int | None) -> Iterator[Block]:
+        """Blank rows are skipped. An empty cell is NaN."""
+        filler = f"{self.separator} \t\r\n\0\x1a"
+        errors = "strict" if self.encoding == "utf-8" else "replace"
+        with self.path.open(encoding=self.encoding, errors=errors) as stream:
+            numbered = islice(enumerate(stream, 1), self._first_line - 1, None)
+            while batch := list(islice(numbered, max(2, BLOCK_VALUES // len(self.header)))):
+                lines = {n: text.rstrip(filler) for n, text in batch if text.strip(filler + '"')}
+                number, last = batch[-1]
+                # A writer that was stopped may have left half a row, or half a number.
+                cut = not last.endswith("\n") and last.count(self.separator) < max(columns)
+                if cut:
+                    lines.pop(number, None)
+                if lines:
+                    yield self._parsed(lines, columns, text_column) or self._parsed_by_cell(
+                        lines, columns, text_column
+                    )
+
+    def _holds_samples(self, row: Row) -> bool:
+        cells = [row.cell(column) for column in self._numeric]
+        numbers = sum(parse_number(cell) is not None for cell in cells)
+        return 2 * numbers > len(cells) == numbers + sum(map(is_missing, cells))
+
+    def _heads(self, above: list[Row], later: list[Row], width: int) -> tuple[list[str], list[str]]:
+        units = Row(0, ())
+        if (
+            above
+            and 2 * sum(microvolts_per(c) is not None for c in above[-1].cells) >= width - 1 > 0
+        ):
+            units = above.pop()
+        header = next(
+            (row for row in reversed(above) if len(row.cells) > 1 or width == 1), Row(0, ())
+        )
+        usual = Counter(len(row.cells) for row in later).most_common(1)[0][0]
+        if header.cells and usual > len(header.cells):
+            raise InputError(
+                f"{self.path}, line {header.line}: {len(header.cells)} names stand above rows of "
+                f"{usual} values. Give each column a name; with decimal commas, separate the "
+                "columns with semicolons."
+            )
+        columns = range(max(width, len(header.cells)))
+        return [header.cell(c).lstrip("#% ") for c in columns], [units.cell(c) for c in columns]
+
+    def _parsed(self, lines: dict[int, str], columns: list[int], text: int | None) -> Block | None:
+        """None if any row is out of the ordinary."""
+        width = len(self.header)
+        types: dict[int, Any] = {c: float if c in columns else str for c in range(width)}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")
+                frame = pd.read_csv(
+                    io.StringIO("\n".join(lines.values())),
+                    sep=self.separator,
+                    decimal=self.decimal,
+                    names=range(width),
+                    index_col=False,
+                    dtype=types,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    na_values={column: ["", "NaN", "nan"] for column in columns},
+                )
+        except (ValueError, pd.errors.ParserWarning):
+            return None
+        if len(frame) != len(lines):
+            return None
+        texts = [] if text is None else frame[text].fillna("").str.strip().tolist()
+        return Block(frame[columns].to_numpy(float), texts)
+
+    def _parsed_by_cell(self, lines: dict[int, str], columns: list[int], text: int | None) -> Block:
+        numbers, texts = [], []
+        for line, content in lines.items():
+            row = next(split_rows(content, self.separator), Row(line, ()))
+            if list(row.cells) == self.header or content.lstrip().startswith(("# ", "%")):
+                continue
+            if len(row.cells) > len(self.header):
+                raise InputError(
+                    f"{self.path}, line {line}: {len(row.cells)} values, but the table has "
+                    f"{len(self.header)} columns. Correct that row."
+                )
+            numbers.append([self._number(row.cell(column), line) for column in columns])
+            texts.append("" if text is None else row.cell(text))
+        return Block(np.array(numbers, float).reshape(-1, len(columns)), texts)
+
+    def _number(self, cell: str, line: int) -> float:
+        if is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
+            return np.nan
+        if (value := parse_number(cell, self.decimal or ".")) is None:
+            raise InputError(
+                f"{self.path}, line {line}: '{cell[:40]}' is not a number. Correct or remove that row."
+            )
+        return value
+
+
+def _mostly_numbers(rows: list[Row], column: int) -> bool:
+    cells = [row.cell(column) for row in rows if row.cell(column)]
+    numbers = sum(parse_number(cell) is not None or cell.lower() == "nan" for cell in cells)
+    return 2 * numbers > len(rows)

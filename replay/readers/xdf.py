@@ -1,0 +1,183 @@
+"""XDF, as LabRecorder writes it: one signal stream with its raw stamps, and the marker streams."""
+
+import struct
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from rtstpe.arrays import Float64
+from rtstpe.channels.description import MarkerDecoder, describe_stream, is_marker_stream
+from rtstpe.channels.stream_xml import StreamXml, decoded
+from rtstpe.errors import InputError, listing
+from rtstpe.stream.items import Break, Chunk, ClockOffset, Item
+
+from ..recording import Annotation, Recording, Request, damaged
+from .xdf_chunks import CLOCK_OFFSET, DAMAGE, HEADER, SAMPLES, Decoder, sample_count, walk
+from .xdf_clock import Measurement, StreamClock
+
+_LOST = "part of the file is damaged"
+
+
+@dataclass
+class _Stream:
+    id: int
+    text: str
+    xml: StreamXml
+    #: Its name, with its id where another stream has that name too.
+    title: str = ""
+    n_samples: int = 0
+    measurements: list[Measurement] = field(default_factory=list)
+
+    @property
+    def holds_markers(self) -> bool:
+        return is_marker_stream(self.xml.type, self.xml.rate, self.xml.format)
+
+    def is_called(self, name: str | None) -> bool:
+        return name is not None and name.strip().casefold() == self.title.casefold()
+
+
+def read(request: Request) -> Recording:
+    path, notices = request.path, list[str]()
+    streams = _survey(path, notices)
+    signal = _signal_stream(request, streams)
+    description = describe_stream(signal.text)
+    if request.options.unit is None:
+        notices += description.notices
+    wanted = request.settings.markers
+    event_lists = {
+        stream.title: _markers(path, stream, notices)
+        for stream in streams
+        if stream is not signal and (stream.holds_markers or stream.is_called(wanted))
+    }
+    recording = Recording(
+        info=replace(description.info, n_samples=signal.n_samples),
+        signal=lambda: _signal(path, signal),
+        scale=description.scale,
+        event_lists=event_lists,
+        notices=notices,
+    )
+    offset = 0.0
+    for item in recording.signal():
+        if isinstance(item, ClockOffset):
+            offset = item.offset
+        elif isinstance(item, Chunk):
+            recording.start = float(item.stamps[0]) + offset
+            break
+    return recording
+
+
+def _survey(path: Path, notices: list[str]) -> list[_Stream]:
+    """The streams with their lengths and clock offsets. Empty namesakes of others are left out."""
+    streams: dict[int, _Stream] = {}
+    damage_at, last_whole = [], 0
+    with path.open("rb") as file:
+        for piece in walk(path):
+            stream = streams.get(piece.stream)
+            if piece.tag == DAMAGE:
+                damage_at.append(piece.start)
+                continue
+            last_whole = piece.start
+            if piece.tag == HEADER:
+                text = decoded(piece.content(file))
+                if Decoder.knows(xml := StreamXml(text)):
+                    streams[piece.stream] = _Stream(piece.stream, text, xml)
+            elif stream and piece.tag == SAMPLES:
+                stream.n_samples += (
+                    sample_count(stream.xml, piece.content(file, 9), piece.size) or 0
+                )
+            elif stream and piece.tag == CLOCK_OFFSET and piece.size == 16:
+                time, offset = struct.unpack("<dd", piece.content(file))
+                stream.measurements.append(Measurement(piece.start, time, offset))
+    if not streams:
+        raise damaged(path, "it describes no stream")
+    if damage_at and damage_at[0] < last_whole:
+        notices.append(
+            f"{path.name} is damaged at byte {listing(damage_at, 3)}. Samples and markers are "
+            "missing from each such place to the next boundary that the recorder wrote."
+        )
+    elif damage_at:
+        notices.append(f"{path.name} is cut short. It is used up to its last whole chunk.")
+    filled = Counter(stream.xml.name for stream in streams.values() if stream.n_samples)
+    kept = [s for s in streams.values() if s.n_samples or not filled[s.xml.name]]
+    for stream in kept:
+        stream.title = stream.xml.name + (f"#{stream.id}" if filled[stream.xml.name] > 1 else "")
+    return kept
+
+
+def _signal_stream(request: Request, streams: list[_Stream]) -> _Stream:
+    path, wanted = request.path, request.options.stream
+    sampled = [s for s in streams if s.xml.format != "string" and s.xml.rate > 0]
+    if wanted is not None:
+        named = [stream for stream in sampled if stream.is_called(wanted)]
+        if not named:
+            names = listing(stream.title for stream in sampled) or "none"
+            raise InputError(f"{path} has no signal stream '{wanted}'. Its signals are: {names}.")
+        return named[0]
+    signals = [stream for stream in sampled if stream.n_samples and not stream.holds_markers]
+    eeg = [stream for stream in signals if stream.xml.type.casefold() == "eeg"]
+    choices = eeg or signals
+    if len(choices) == 1:
+        return choices[0]
+    if choices:
+        raise InputError(
+            f"{path} has several signals: {listing(stream.title for stream in choices)}. "
+            "Choose one by adding ?stream=NAME to its path."
+        )
+    found = listing(f"{stream.title} ({stream.n_samples} samples)" for stream in streams)
+    raise InputError(
+        f"{path} has no signal with samples in it, only {found}. Check that the EEG stream was "
+        "selected in the recorder."
+    )
+
+
+def _decoded(path: Path, stream: _Stream) -> Iterator[tuple[Any, Float64, int] | None]:
+    """Each chunk's values, stamps and place in the file; None where some are lost."""
+    decoder, after_damage = Decoder(stream.xml), False
+    with path.open("rb") as file:
+        for piece in walk(path):
+            after_damage |= piece.tag == DAMAGE
+            if piece.tag == SAMPLES and piece.stream == stream.id:
+                if after_damage:
+                    yield None
+                after_damage = False
+                content = piece.content(file)
+                count = sample_count(stream.xml, content, piece.size)
+                if count != 0:
+                    samples = decoder.decode(content) if count else None
+                    yield (*samples, piece.start) if samples else None
+
+
+def _signal(path: Path, stream: _Stream) -> Iterator[Item]:
+    clock, last_era = StreamClock(stream.measurements), None
+    second = max(1, round(stream.xml.rate))
+    for chunk in _decoded(path, stream):
+        if chunk is None:
+            yield Break(_LOST)
+            continue
+        values, stamps, position = chunk
+        for era, share in clock.split(stamps, position):
+            if last_era not in (None, era):
+                yield Break("the sender's clock was reset")
+            last_era = era
+            for start in range(share.start, share.stop, second):
+                part, time = slice(start, min(start + second, share.stop)), float(stamps[start])
+                yield ClockOffset("signal", clock.offset(era, time), time)
+                yield Chunk(values[part], stamps[part])
+
+
+def _markers(path: Path, stream: _Stream, notices: list[str]) -> list[Annotation]:
+    """On the recorder's clock."""
+    clock, decoder = StreamClock(stream.measurements), MarkerDecoder(stream.text)
+    markers = []
+    for chunk in _decoded(path, stream):
+        if chunk is None:
+            notices.append(f"Markers of {stream.title} may be missing, as {_LOST}.")
+            continue
+        values, stamps, position = chunk
+        for era, share in clock.split(stamps, position):
+            for sample, stamp in zip(values[share], stamps[share].tolist(), strict=True):
+                for label in decoder.labels(sample, stamp):
+                    markers.append(Annotation(stamp + clock.offset(era, stamp), label))
+    return markers
