@@ -49,12 +49,18 @@ def analyze(
     from rtstpe.analysis.loading import is_result_folder
     from rtstpe.analysis.terminal import print_summary
     from rtstpe.storage.folder import dated_folder
+    from rtstpe.storage.stored_run import StoredRun
 
-    settings = options.given_values(flags)
-    if not is_result_folder(Path(source)):
-        settings.setdefault("out", dated_folder())
-    print_summary(
-        api.analyze(
-            source, only, condition=condition, channel=channel, peak=peak, rest=rest, **settings
+    stored = is_result_folder(source)
+    base = dict(StoredRun(Path(source).expanduser()).settings) if stored else {}
+    settings = dict(options.settings_from(flags, base))
+    dated = None if stored or settings["out"] else dated_folder()
+    choices: dict[str, Any] = {"condition": condition, "channel": channel, "peak": peak}
+    try:
+        result = api.analyze(
+            source, only, rest=rest, **choices, **settings | {"out": dated or settings["out"]}
         )
-    )
+    finally:
+        if dated and not any(dated.iterdir()):
+            dated.rmdir()
+    print_summary(result)

@@ -1,0 +1,5 @@
+"""python -m benchmarks.reproduction [PART ...] [--quick]"""
+
+from benchmarks.reproduction import main
+
+main()

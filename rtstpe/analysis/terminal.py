@@ -1,0 +1,64 @@
+"""The summary that ``rtstpe analyze`` prints."""
+
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from rtstpe.analysis.catalogue import ANALYSES
+from rtstpe.analysis.progress import printable
+from rtstpe.analysis.wording import cell, heading, reasons_left_out
+
+_MOST_CONDITIONS = 4
+_MOST_WARNINGS = 5
+
+
+def print_summary(result: dict[str, Any]) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 120
+
+    def say(text: str, style: str | None = None) -> None:
+        console.print(printable(text), style=style, soft_wrap=True)
+
+    for warning in result["warnings"][-_MOST_WARNINGS:]:
+        say(f"The run warned: {warning}", "yellow")
+    say(f"Channel {result['channel']}, component {result['peak']}.")
+    controls = {}
+    for name, conditions in result["analyses"].items():
+        shown = dict(list(conditions.items())[:_MOST_CONDITIONS])
+        console.print()
+        say(f"{ANALYSES[name].title} ({name})", "bold")
+        console.print(_table({condition: own["summary"] for condition, own in shown.items()}))
+        notes = {condition: own["note"] for condition, own in shown.items() if "note" in own}
+        for line in _once_if_alike(notes):
+            say(line)
+        if len(conditions) > len(shown):
+            say(f"{len(conditions) - len(shown)} more conditions are in {name}-summary.csv.")
+        controls |= {key: own["control"] for key, own in shown.items() if "control" in own}
+    console.print()
+    for line in _once_if_alike({key: f"The control is {text}." for key, text in controls.items()}):
+        say(line)
+    for line in reasons_left_out(result["left_out"]):
+        say(line, "yellow")
+    say(f"Saved in {result['folder']}")
+
+
+def _once_if_alike(texts: dict[str, str]) -> list[str]:
+    distinct = list(set(texts.values()))
+    return distinct if len(distinct) == 1 else [f"{key}: {text}" for key, text in texts.items()]
+
+
+def _table(summaries: dict[str, pd.DataFrame]) -> Table:
+    first = next(iter(summaries.values()))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column("condition", overflow="fold")
+    for column in first:
+        numeric = pd.api.types.is_numeric_dtype(first[column])
+        table.add_column(heading(column), justify="right" if numeric else "left", overflow="fold")
+    for condition, summary in summaries.items():
+        for row in summary.to_dict("records"):
+            table.add_row(*map(printable, [condition, *(cell(*item) for item in row.items())]))
+    return table
