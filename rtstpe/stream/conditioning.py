@@ -40,7 +40,8 @@ def _reference_and_baseline(
 ) -> tuple[Float32, Float32]:
     """The picked channels as rows, and each one's largest size. A channel with NaN becomes 0."""
     common = np.zeros(len(samples))
-    if members := reference.sum():
+    members = reference.sum()
+    if members > 0:
         for at in range(len(samples)):
             total = 0.0
             for channel in range(samples.shape[1]):
@@ -54,7 +55,8 @@ def _reference_and_baseline(
     largest = np.zeros(len(picks), np.float32)
     # In tiles of time, so that the rows being read stay in the first-level cache.
     for tile in range(0, len(samples), 8):
-        for row, channel in enumerate(picks):
+        for row in range(len(picks)):
+            channel = picks[row]
             if math.isnan(ranges[channel]):
                 continue
             size = largest[row]
