@@ -1,0 +1,56 @@
+"""Starts Qt, and runs the window until it is closed."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+from PySide6.QtCore import QMessageLogContext, QSize, Qt, QtMsgType, qInstallMessageHandler
+from PySide6.QtWidgets import QApplication
+
+from rtstpe.errors import RunError
+from rtstpe.monitor.link import Link
+from rtstpe.monitor.renderer import Renderer
+from rtstpe.monitor.window import Window
+
+
+def _report(kind: QtMsgType, context: QMessageLogContext, text: str) -> None:
+    """Qt would abort with a core dump where its display plug-in does not load."""
+    if kind == QtMsgType.QtFatalMsg:
+        print(
+            f"The monitor cannot open. {text.strip().splitlines()[0]} On Debian or Ubuntu: sudo "
+            "apt install libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 libxcb-keysyms1 "
+            "libxcb-shape0 libxcb-image0. 'rtstpe view --headless' needs no window.",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(1)
+    if kind != QtMsgType.QtDebugMsg:
+        print(text, file=sys.stderr)
+
+
+def start_qt() -> QApplication:
+    # Mesa's software renderer would otherwise take every core, the processor's too.
+    os.environ.setdefault("LP_NUM_THREADS", "0")
+    qInstallMessageHandler(_report)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseDesktopOpenGL)
+    application = QApplication(["rtstpe"])
+    application.setStyle("Fusion")
+    return application
+
+
+def run_window(endpoint: str, key_dir: Path | None) -> str | None:
+    """Returns when the window is closed, or at once with the reason why it cannot open."""
+    application = start_qt()
+    try:
+        renderer = Renderer()
+    except RunError as error:
+        return str(error)
+    window = Window(Link(endpoint, key_dir), renderer)
+    screen = application.primaryScreen().availableSize()
+    window.resize((screen * 0.85).expandedTo(QSize(1280, 720)).boundedTo(screen))
+    window.show()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: application.quit())
+    application.exec()
+    return None
