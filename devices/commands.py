@@ -102,14 +102,16 @@ def emulate(
     biosemi, neuroscan and curry are the TCP servers of ActiView, SCAN Acquire and CURRY.
     biosemi-lsl and neuroscan-lsl are the vendors' LSL apps.
     """
-    from .emulators.choice import default_source, make_emulator
+    from .emulators.choice import Rehearsal
     from .emulators.lsl_apps import confine_lsl
     from .emulators.playback import play
 
     settings = settings_from(flags)
-    confine_lsl(host)
-    with _playing(source or default_source(device), settings) as opened:
-        emulator = make_emulator(device, opened.info, host, port, name, int(bits))
+    if device.endswith("-lsl"):
+        confine_lsl(host)
+    rehearsal = Rehearsal(device, source, host, port, name, int(bits))
+    with _playing(rehearsal.played, settings) as opened:
+        emulator = rehearsal.emulator(opened.info)
         unchecked = "&check=off" if device == "biosemi" and settings.speed not in (None, 1) else ""
         click.echo(f'Connect with: rtstpe run "{emulator.address}{unchecked}"{emulator.advice}')
         play(opened, emulator, click.echo)

@@ -1,0 +1,109 @@
+"""BioSemi's and Neuroscan's LSL apps."""
+
+import os
+import socket
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pylsl
+from numpy.typing import NDArray
+
+from rtstpe.arrays import Float32, Ints
+from rtstpe.channels.description import BIOSEMI_MASK, NEUROSCAN_MASK
+from rtstpe.stream.items import StreamInfo
+
+from ..lsl.outlets import await_consumer, describe, linger
+from ..tcp.actiview import COUNTS_PER_UV
+from .biosemi_box import Inputs, status_words
+from .playback import Emulator, counts_of, signal_columns
+from .servers import NEUROSCAN_IDLE, SCAN_RESOLUTION
+
+_THIS_MACHINE_ONLY = """
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+Interfaces = {127.0.0.1}
+[lab]
+KnownPeers = {127.0.0.1}
+[log]
+level = -2
+"""
+
+
+def confine_lsl(host: str) -> None:
+    """Keep a rehearsal off the lab's network, unless it is asked for or LSL is configured."""
+    if host in ("127.0.0.1", "localhost", "::1") and "LSLAPICFG" not in os.environ:
+        pylsl.set_config_content(_THIS_MACHINE_ONLY)
+
+
+class _App(Emulator):
+    def __init__(
+        self, name: str, width: int, rate: float, value_format: str, desc: Mapping[str, object]
+    ) -> None:
+        info = pylsl.StreamInfo(name, "EEG", width, rate, value_format, socket.gethostname())
+        describe(info.desc(), desc)
+        self._outlet, self._period = pylsl.StreamOutlet(info), 1 / rate
+        self._stamp: float | None = None
+        self.address = f"lsl://{name}"
+
+    def await_client(self) -> None:
+        await_consumer(self._outlet)
+
+    def finish(self) -> None:
+        linger(self._outlet)
+
+    def _push(self, frames: NDArray[Any]) -> None:
+        """One stamp for the chunk, as the apps give. It counts samples, so any speed will do."""
+        if len(frames):
+            self._stamp = (
+                self._stamp + len(frames) * self._period if self._stamp else pylsl.local_clock()
+            )
+            self._outlet.push_chunk(frames, self._stamp)
+
+
+class BioSemiApp(_App):
+    """Trig1, the EEG, and always eight EX inputs, of which the unplugged ones sit at the rail."""
+
+    mask = BIOSEMI_MASK
+
+    def __init__(self, info: StreamInfo, name: str, cap: str | None) -> None:
+        inputs = Inputs(info, cap)
+        self.signals, self.advice = inputs.eeg + inputs.ex, inputs.advice
+        self._unplugged = 8 - len(inputs.ex)
+        labels = [
+            ("Trig1", "Trigger"),
+            *((label, "EEG") for label in inputs.names[: len(inputs.eeg)]),
+        ]
+        labels += [(f"EX{number}", "EXG") for number in range(1, 9)]
+        channels = [{"label": label, "type": kind, "unit": "microvolts"} for label, kind in labels]
+        desc = {
+            "channels": {"channel": channels},
+            "reference": {"subtracted": "No"},
+            "amplifier": {"settings": {"speedmode": 4}},
+            "acquisition": {"manufacturer": "BioSemi", "model": "Emulator", "precision": 24},
+        }
+        super().__init__(name, len(channels), info.sfreq, "float32", desc)
+
+    def send(self, microvolts: Float32, codes: Ints) -> None:
+        counts = counts_of(microvolts, 1 / COUNTS_PER_UV, 24)
+        rail = np.full((len(codes), self._unplugged), -(2**23))
+        signals = np.hstack([counts, rail]) / COUNTS_PER_UV
+        self._push(np.column_stack([status_words(codes), signals]))
+
+
+class NeuroscanApp(_App):
+    """Counts with no labels, and the event channel last."""
+
+    mask = NEUROSCAN_MASK
+
+    def __init__(self, info: StreamInfo, name: str) -> None:
+        self.signals = signal_columns(info)
+        desc = {"settings": {"Resolusion": SCAN_RESOLUTION[32]}}
+        super().__init__(name, len(self.signals) + 1, info.sfreq, "int32", desc)
+
+    def send(self, microvolts: Float32, codes: Ints) -> None:
+        counts = counts_of(microvolts, SCAN_RESOLUTION[32], 32)
+        self._push(np.column_stack([counts, codes | NEUROSCAN_IDLE]))

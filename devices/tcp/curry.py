@@ -1,0 +1,174 @@
+"""CURRY 8's NetStreaming server."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from struct import Struct
+
+from rtstpe.channels.description import NEUROSCAN_MASK, with_trigger
+from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.names import unique_names
+from rtstpe.errors import InputError
+from rtstpe.stream.items import Channel, Notice, StreamInfo
+from rtstpe.stream.source import Address
+
+from .link import Link, LinkError, ProtocolError
+from .packets import Framing, Kind
+from .session import Block, Event, Received, ServerOptions, Session, answer, check_size, frames_of
+
+ASK_CHANNELS, ASK_BASIC_INFO = (b"CTRL", 2, 3), (b"CTRL", 2, 6)
+START_STREAMING, STOP_STREAMING = (b"CTRL", 2, 8), (b"CTRL", 2, 9)
+START_AMPLIFIER = (b"CTRL", 2, 10)
+ACQUISITION_STARTED, ACQUISITION_STOPPED = (b"CTRL", 1, 1), (b"CTRL", 1, 2)
+IMPEDANCES_STARTED = (b"CTRL", 1, 3)
+BASIC_INFO, CHANNELS = (b"DATA", 1, 2), (b"DATA", 1, 4)
+EEG, COMPRESSED_EEG, EVENTS = (b"DATA", 2, 1), (b"DATA", 2, 2), (b"DATA", 3, 3)
+#: Its own size, channels, rate, bytes in a value, may control the amplifier, and the recording.
+BASIC = Struct("<6i")
+#: Id, label, type and device group. Positions and display settings follow.
+CHANNEL = Struct("<i80sii52x")
+#: Type, latency, start, end and text.
+EVENT = Struct("<4i520s")
+TRIGGER_TYPE, TRIGGER_GROUP = 3, -3
+
+_EEG_TYPES = (0, 101)
+_EVENT_REACH_S = 60
+_MOST_EARLY_EVENTS = 1000
+
+
+class CurryOptions(ServerOptions):
+    """The query of ``curry://``."""
+
+    trigger: str | None = None
+    start: bool = False
+
+
+def _text(field: bytes) -> str:
+    return field.decode("utf-16-le", "replace").partition("\0")[0]
+
+
+def _wrapped(difference: int) -> int:
+    """A difference of two 32-bit sample indices."""
+    return (difference + 2**31) % 2**32 - 2**31
+
+
+class CurrySession(Session):
+    product = "CURRY"
+    default_port = 4455
+    setup_advice = "Start CURRY's NetStreaming server, uncompressed, and check its port."
+    silence_advice = "Start the amplifier in CURRY."
+    options: CurryOptions
+
+    def __init__(self, address: Address) -> None:
+        self.options = address.options(CurryOptions)
+        self._may_start = self.options.start
+
+    def start(self, link: Link) -> StreamInfo:
+        self._link, self._framing = link, Framing(counted=True)
+        self.farewell = self._framing.pack(STOP_STREAMING)
+        if self._may_start:
+            link.send(self._framing.pack(START_AMPLIFIER))
+            self._may_start = False
+        shape = self._read_basic(self._ask(ASK_BASIC_INFO, BASIC_INFO))
+        if shape is None:
+            raise LinkError("has no amplifier connected")
+        self._shape = shape
+        self._records = self._read_channels(self._ask(ASK_CHANNELS, CHANNELS))
+        info = self._describe()
+        self._wants_events = info.trigger_channel is None
+        self._next: int | None = None
+        self._stopped = self._told = False
+        self._early_events: list[bytes] = []
+        link.send(self._framing.pack(START_STREAMING))
+        return replace(info, marker_stream="CURRY events") if self._wants_events else info
+
+    def take(self, content: bytes) -> Iterator[Received]:
+        self._framing.feed(content)
+        for kind, body, sample in self._framing.packets():
+            if kind == EEG and body:
+                yield self._block(body, sample)
+            elif kind == EVENTS and self._wants_events:
+                self._early_events = [*self._early_events[-_MOST_EARLY_EVENTS:], body]
+            elif kind == COMPRESSED_EEG:
+                raise InputError("CURRY sends compressed data. Set NetStreaming to uncompressed.")
+            elif kind in (ACQUISITION_STARTED, ACQUISITION_STOPPED):
+                self._stopped |= kind == ACQUISITION_STOPPED
+                self._link.send(self._framing.pack(ASK_BASIC_INFO))
+            elif kind == BASIC_INFO and (shape := self._read_basic(body)):
+                if shape != self._shape:
+                    raise LinkError("changed its set-up")
+                self._link.send(self._framing.pack(ASK_CHANNELS))
+            elif kind == CHANNELS and body and self._read_channels(body) != self._records:
+                raise LinkError("changed its set-up")
+            elif kind == IMPEDANCES_STARTED:
+                yield Notice("CURRY is measuring impedances. The signal is no EEG until that ends.")
+            while self._early_events and self._next is not None and not self._stopped:
+                yield from self._events(self._early_events.pop(0), self._next)
+
+    def _ask(self, question: Kind, reply: Kind) -> bytes:
+        self._link.send(self._framing.pack(question))
+        packet = answer(self._link, self._framing, reply, self.options.timeout)
+        if packet is None:
+            raise LinkError(
+                f"accepted the connection but was silent for {self.options.timeout:g} s"
+            )
+        return packet.body
+
+    @staticmethod
+    def _read_basic(body: bytes) -> tuple[int, int] | None:
+        if len(body) < BASIC.size:
+            raise ProtocolError(f"described itself in {len(body)} bytes, not {BASIC.size}")
+        _, channels, rate, *_ = BASIC.unpack_from(body)
+        if channels == -1 or rate == -1:
+            return None
+        check_size(channels, rate)
+        return channels, rate
+
+    def _read_channels(self, body: bytes) -> list[tuple[str, int, int]]:
+        if len(body) != self._shape[0] * CHANNEL.size:
+            raise ProtocolError(
+                f"described {self._shape[0]} channels in {len(body)} bytes, "
+                f"not {CHANNEL.size} for each as CURRY 8 does"
+            )
+        return [(_text(label), kind, group) for _, label, kind, group in CHANNEL.iter_unpack(body)]
+
+    def _describe(self) -> StreamInfo:
+        names = unique_names(self.options.names_for([label for label, _, _ in self._records]))
+        channels = []
+        for name, (_, kind, group) in zip(names, self._records, strict=True):
+            named = kind_of(name)
+            if kind == TRIGGER_TYPE or group == TRIGGER_GROUP:
+                named = "trigger"
+            elif named == "eeg" and kind not in _EEG_TYPES:
+                named = "aux"
+            channels.append(Channel(name, named))
+        info = StreamInfo(
+            sfreq=float(self._shape[1]),
+            channels=tuple(channels),
+            name="CURRY",
+            device="curry",
+            trigger_mask=NEUROSCAN_MASK,
+        )
+        return with_trigger(info, self.options.trigger)
+
+    def _block(self, body: bytes, sample: int) -> Block:
+        data = frames_of(body, "<f4", self._shape[0]).copy()
+        skipped = 0
+        if self._next is not None:
+            skipped = -1 if self._stopped else max(-1, _wrapped(sample - self._next))
+        self._next, self._stopped = sample + len(data), False
+        return Block(data, skipped)
+
+    def _events(self, body: bytes, following: int) -> Iterator[Received]:
+        if len(body) % EVENT.size:
+            raise ProtocolError(f"sent events in {len(body)} bytes, not {EVENT.size} for each")
+        for code, latency, start, _, text in EVENT.iter_unpack(body):
+            # The vendor's examples differ on which of the two fields is the sample.
+            ahead = _wrapped((start if start > 0 else latency) - following)
+            if abs(ahead) <= _EVENT_REACH_S * self._shape[1]:
+                yield Event(ahead, str(code) if code else _text(text) or "0")
+            elif not self._told:
+                self._told = True
+                yield Notice(
+                    f"CURRY's event {code} lies {ahead} samples from its signal, so such events "
+                    "make no trials. Use a trigger channel, or --markers."
+                )
