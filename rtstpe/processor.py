@@ -86,6 +86,8 @@ class Core:
                 "name": self.info.name,
                 "sfreq": self.info.sfreq,
                 "seconds": front.buffer.seconds,
+                "reference": front.selection.reference_names,
+                "epoched": self.info.epoch_shape is not None,
             },
             "channels": self.layout.channels,
             "counts": pipeline.counts,

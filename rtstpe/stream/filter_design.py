@@ -66,9 +66,12 @@ def _state_response(sections: Float64) -> Float64:
 
 
 def _generic_covariance(sections: Float64, sfreq: float, length: int) -> Float64:
-    """The autocovariance, after the forward filter, of 1/f noise with a floor, drift and mains."""
+    """The autocovariance, after the forward filter, of a random walk, white noise and mains.
+
+    Real EEG is a little flatter, but assuming that would shrink slow waves near the epoch's end.
+    """
     hertz = np.fft.rfftfreq(length, 1 / sfreq)
-    power = 1 / (0.5 + hertz) ** 1.3 + 0.002
+    power = 1 / (0.01 + hertz**2) + 0.01
     power[0] *= 1e6
     for mains in (50, 60):
         power += 2 * np.exp(-0.5 * (hertz - mains) ** 2)

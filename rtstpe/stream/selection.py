@@ -52,6 +52,11 @@ class Selection:
             average=keyword == "average",
         )
 
+    @property
+    def reference_names(self) -> list[str]:
+        named = [self.names[at] for at in np.flatnonzero(self.in_reference)]
+        return ["average"] if self.average else named or ["none"]
+
     def reference_without(self, bad: Bools) -> Bools:
         return self.in_reference & ~bad if self.average else self.in_reference
 

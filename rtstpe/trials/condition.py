@@ -33,7 +33,7 @@ class ConditionFigures:
         if trial.method == "filtered":
             self.average.add(trial.data, good)
             self._halves[self.trials % 2].add(trial.data, good)
-            self.detector.add(trial.data, good)
+            self.detector.add(trial.data, good, trial.onset_s)
             self.trials += 1
         if not trial.warmup:
             usable = np.ones(1, bool) if trial.method == VIRTUAL_CHANNEL else good

@@ -11,6 +11,7 @@ from rtstpe.arrays import Bools, Float32, Float64
 from rtstpe.denoisers.method import Estimate, Job
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.peaks import in_phase, measure_peaks
+from rtstpe.measure.spatial import SpatialMethod
 from rtstpe.measure.target_score import TargetScorer
 from rtstpe.results import Metrics, Outcome, Result, Score, Trial
 from rtstpe.settings import Settings
@@ -143,7 +144,12 @@ class TrialPipeline:
         return condition if self._settings.average == "own" else None
 
     def _report(self, condition: str) -> dict[str, Any]:
-        return {"counts": dict(self.counts[condition]), **self._figures[condition].report()}
+        spatial = self._methods[self._group(condition)].fast.get(VIRTUAL_CHANNEL)
+        return {
+            "counts": dict(self.counts[condition]),
+            "spatial_channel": spatial.channel if isinstance(spatial, SpatialMethod) else None,
+            **self._figures[condition].report(),
+        }
 
     def _fast_lane(self, subject: _Subject, methods: MethodSet) -> Iterator[Trial]:
         yield self._trial("filtered", subject, Estimate(subject.data))

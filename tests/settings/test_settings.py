@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import pytest
+
+from rtstpe import InputError, Settings
+from rtstpe.cli.options import ALL_FLAGS, settings_from
+from rtstpe.settings.file import read_settings_file, settings_text
+
+CLEAN = """\
+event = ["target=2", "tone=S  1", "µ=3,4"]
+channels = ["Cz", "Pz"]
+band = [0.5, 30]
+reject = "off"
+component = "P300:pos:250:450.5"
+
+[[rule]]
+name = "small"
+channel = "Cz"
+component = "P300"
+when = "below"
+z = -1.5
+"""
+
+
+def loaded(tmp_path, content):
+    path = tmp_path / "settings.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Settings(**read_settings_file(path))
+
+
+def test_saved_settings_load_as_they_were(tmp_path):
+    settings = loaded(tmp_path, CLEAN)
+    assert settings.event == {"target": ("2",), "tone": ("S  1",), "µ": ("3", "4")}
+    assert loaded(tmp_path, settings_text(settings)) == settings
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("cp1252"),
+        ("\n\n" + CLEAN).replace("\n", "\r\n"),
+        CLEAN.replace("band", "Band").replace("[[rule]]", "[[RULE]]").replace('"off"', '"OFF"'),
+        CLEAN.replace("[0.5, 30]", '"0,5; 30"').replace("-1.5", '"-1,5"'),
+        CLEAN.replace('["Cz", "Pz"]', '"Cz, Pz"').replace("when", "When"),
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_same_settings(tmp_path, saved):
+    assert loaded(tmp_path, saved) == loaded(tmp_path, CLEAN)
+
+
+def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
+    loaded(tmp_path, CLEAN)
+    flags = {"config": tmp_path / "settings.toml", "reject": "50", "band": None, "event": ()}
+    settings = settings_from(flags, {"band": (2, 10), "seed": 3})
+    assert (settings.reject, settings.band, settings.seed) == (50, (0.5, 30), 3)
+
+
+def test_every_setting_has_a_flag_and_is_documented():
+    assert set(ALL_FLAGS) == set(Settings.model_fields) - {"rule"}
+    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    assert [name for name in Settings.model_fields if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("tmaxx = 1", "Did you mean 'tmax'"),
+        ("tmax = 0,8", "decimal point"),
+        ("tmax = nan", "tmax"),
+        ("tmax = 800", "less than or equal to 5"),
+        ("reject = true", "number"),
+        ('reject = "1,000"', "number"),
+        ("tmin = 0.6", "less than tmax"),
+        ("band = [20, 1]", "LOW HIGH"),
+        ('event = ["a=1", "b=S  1"]', "event code '1'"),
+        ("Tmin = 0\ntmin = 0", "twice"),
+        ("format_version = 2", "Upgrade"),
+    ],
+)
+def test_a_bad_file_is_refused_with_the_cause(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        loaded(tmp_path, content)
