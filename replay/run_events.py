@@ -43,7 +43,8 @@ class WithEventTable(Source):
 
     def _replaced(self, item: Item) -> Iterator[Item]:
         match item:
-            case Marker() | ClockOffset("markers") | Change("marker"):
+            # After a stop, the table's last events would get no outcome.
+            case Marker() | ClockOffset("markers") | Change("marker" | "stop"):
                 return
             case ClockOffset():
                 self._offset = item.offset

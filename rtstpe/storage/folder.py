@@ -2,10 +2,9 @@
 
 import os
 import re
-import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -21,8 +20,7 @@ _EPOCHS = rf"({'|'.join(names.METHODS)})-epo(-\d+)?\.fif"
 _OURS = re.compile(
     rf"({'|'.join(map(re.escape, _FIXED + _TABLES))}|{_EPOCHS})({re.escape(names.UNFINISHED)})?"
 )
-#: Made from a run by other commands. They would describe a run that is gone.
-_DERIVED = ("analysis", "report.html")
+_ANALYSIS, _REPORT = "analysis", "report.html"
 
 
 def dated_folder() -> Path:
@@ -48,7 +46,7 @@ def prepare_folder(path: Path, overwrite: bool, keep: Path | None = None) -> Pat
         folder.mkdir(parents=True, exist_ok=True)
         with occupying(folder):
             if earlier := _files_of_run(folder):
-                doomed = [*earlier, *(folder / name for name in _DERIVED)]
+                doomed = [*earlier, *_files_about_run(folder)]
                 _check_dispensable(folder, doomed, keep)
                 if not overwrite:
                     raise InputError(
@@ -90,11 +88,22 @@ def _files_of_run(folder: Path) -> list[Path]:
     return sorted(files, key=lambda file: (file.name != names.SUMMARY, file))
 
 
+def _files_about_run(folder: Path) -> Iterator[Path]:
+    """They would describe a run that is gone. Scripts that the user keeps beside them stay."""
+    yield folder / _REPORT
+    for index in folder.glob(f"{_ANALYSIS}/*.json"):
+        with index.open("rb") as file:
+            if not re.match(rb'{\s*"format_version".*"analysis"', file.read(100), re.DOTALL):
+                continue
+        own = re.compile(re.escape(index.stem) + r"(\.json|\.npz|-\w+\.csv|-epo(-\d+)?\.fif)")
+        yield from (path for path in index.parent.iterdir() if own.fullmatch(path.name))
+
+
 def _check_dispensable(folder: Path, doomed: list[Path], keep: Path | None) -> None:
     if keep is not None:
-        needed = (keep / names.RECORDING if keep.is_dir() else keep).resolve()
-        lineage = [path for path in (needed, *needed.parents) if path.exists()]
-        if any(file.exists() and file.samefile(path) for file in doomed for path in lineage):
+        keep = keep.expanduser()
+        needed = keep / names.RECORDING if keep.is_dir() else keep
+        if needed.exists() and any(file.exists() and file.samefile(needed) for file in doomed):
             raise InputError(
                 f"{folder} holds the recording that is being read, which new results there "
                 "would destroy. Choose another --out."
@@ -109,10 +118,7 @@ def _check_dispensable(folder: Path, doomed: list[Path], keep: Path | None) -> N
 
 def _remove(folder: Path, doomed: list[Path]) -> None:
     for path in doomed:
-        if path.name in _DERIVED and path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
-    sham = folder / names.SHAM
-    if sham.is_dir() and not sham.is_symlink() and not any(sham.iterdir()):
-        sham.rmdir()
+        path.unlink(missing_ok=True)
+    for name in (names.SHAM, _ANALYSIS):
+        with suppress(OSError):  # absent, or holding the user's files
+            (folder / name).rmdir()

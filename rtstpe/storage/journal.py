@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rtstpe.errors import InputError
 from rtstpe.stream.items import (
     Break,
     Change,
@@ -59,7 +60,13 @@ def encode(entry: Event | StreamInfo | End) -> bytes:
 def decode(text: bytes) -> list[Entry]:
     """The entries of one JSON list."""
     values = json.loads(text.decode("utf-8", "surrogatepass"))
-    return [value if isinstance(value, int) else _entry(value) for value in values]
+    try:
+        return [value if isinstance(value, int) else _entry(value) for value in values]
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            f"The recording holds something that this rtstpe does not know ({error}). "
+            "Upgrade it: pip install --upgrade rtstpe"
+        ) from None
 
 
 def _from_numpy(value: Any) -> Any:

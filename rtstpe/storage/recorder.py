@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from rtstpe.stream.items import Break, Chunk, Item, Notice, StreamInfo
 
 _BLOCK_BYTES = 2**19
 _SYNC_INTERVAL_S = 1.0
+#: A write that takes longer is reported, as a crash would now cost more than a second.
+STALL_S = 3.0
 # Shares of the backlog. Markers, offsets and changes still find room when samples do not, and
 # samples resume only when there is room for many, so that one gap does not become hundreds.
 _FOR_SAMPLES, _TO_RESUME = 0.9, 0.5
@@ -32,6 +35,7 @@ class Recorder:
         self._unwritten = b""
         self._disk_error: str | None = None
         self._lasting_error: str | None = None
+        self._writing_since: float | None = None
         self._dropping = False
         self._lost_samples = 0
         self._closed = threading.Event()
@@ -44,21 +48,23 @@ class Recorder:
     @property
     def failure(self) -> str | None:
         """What is wrong. It goes back to None if the disk recovers before anything is lost."""
-        lost = f"{self._lost_samples / self._sfreq:.1f} s of signal"
         if self._disk_error and self._closed.is_set():
             return f"The end of {self._path} could not be written: {self._disk_error}."
-        if self._disk_error or self._dropping:
+        since = self._writing_since
+        stalled = since is not None and time.monotonic() - since > STALL_S
+        if self._disk_error or self._dropping or stalled:
             # No figure here, as a message that kept changing would be reported again and again.
             fate = "Signal is being lost" if self._dropping else "The signal is waiting in memory"
             return (
                 f"Cannot write {self._path}: {self._disk_error or 'the disk does not keep up'}. "
-                f"{fate}. Free some space on that disk, and recording will resume."
+                f"{fate}. Recording resumes if that disk gets space, or answers again."
             )
         if self._lasting_error:
             return f"{self._path} may be incomplete: {self._lasting_error}."
-        return (
-            f"{self._path} lacks {lost} that the disk did not take." if self._lost_samples else None
-        )
+        if self._lost_samples:
+            seconds = self._lost_samples / self._sfreq
+            return f"{self._path} lacks {seconds:.1f} s of signal that the disk did not take."
+        return None
 
     def write(self, item: Item) -> None:
         """Never blocks or raises."""
@@ -115,7 +121,11 @@ class Recorder:
     def _append(self) -> None:
         """A block that the disk refuses is taken out again, and kept for the next try."""
         if self._unwritten:
-            disk.append(self._file, self._unwritten)
+            self._writing_since = time.monotonic()
+            try:
+                disk.append(self._file, self._unwritten)
+            finally:
+                self._writing_since = None
             self._unwritten = b""
 
     def _sync(self) -> None:

@@ -85,7 +85,7 @@ class StoredRun:
                 path if self.finished else _whole_lines(path),
                 usecols=tables.COLUMNS[names.MEASURES],
                 dtype={"trial": "int64", "warmup": "bool"}
-                | dict.fromkeys(tables.MEASURE_LABELS, "category")
+                | dict.fromkeys(tables.MEASURE_LABELS, object)
                 | dict.fromkeys(tables.MEASURE_NAMES, "float32"),
                 keep_default_na=False,
                 na_values={name: [""] for name in tables.MEASURE_NAMES},
@@ -130,8 +130,8 @@ def _whole_lines(path: Path) -> io.BytesIO:
 
 def _chosen(piece: "pd.DataFrame", wanted: dict[str, str | None]) -> "pd.DataFrame":
     for column in tables.MEASURE_LABELS:
-        piece[column] = piece[column].cat.rename_categories(original_text)
+        piece[column] = piece[column].map({c: original_text(c) for c in piece[column].unique()})
     for column, value in wanted.items():
         if value is not None:
             piece = piece[piece[column] == value]
-    return piece.astype(dict.fromkeys(tables.MEASURE_LABELS, object))
+    return piece

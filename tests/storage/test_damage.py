@@ -13,6 +13,7 @@ from rtstpe.settings import Settings
 from rtstpe.storage import backlog, disk
 from rtstpe.storage.block_encoder import BlockEncoder
 from rtstpe.storage.recorder import Recorder
+from rtstpe.storage.stored_run import StoredRun
 from rtstpe.storage.writer import ResultWriter
 from rtstpe.stream.items import Break, Change, Chunk, ClockOffset, Marker, Notice
 from tests.support.processes import wait_until
@@ -37,6 +38,7 @@ def test_a_recording_cut_at_any_byte_gives_every_whole_block(tmp_path, blocks, t
     path = tmp_path / "recording.xdf"
     for size in range(len(whole)):
         content = whole[:size] + tail
+        path.unlink(missing_ok=True)  # Rewriting a file makes some file systems sync it.
         path.write_bytes(content)
         n_whole = sum(content.startswith(whole[:end]) for end in ends)
         if not n_whole:
@@ -145,6 +147,17 @@ def test_a_disk_that_stays_full_leaves_a_file_that_opens(tmp_path, drive):
     assert len(pyxdf.load_xdf(tmp_path / "recording.xdf")[0]) == 3
 
 
+def test_a_write_that_hangs_is_reported_before_anything_is_lost(tmp_path, drive, monkeypatch):
+    monkeypatch.setattr("rtstpe.storage.recorder.STALL_S", 0.0)
+    recorder = Recorder(tmp_path / "recording.xdf", INFO)
+    release = drive.hang()
+    recorder.write(*chunks([5]))
+    assert "waiting in memory" in wait_until(lambda: recorder.failure)
+    release.set()
+    recorder.close()
+    assert recorder.failure is None and len(replayed(tmp_path)) == 1
+
+
 def test_a_hanging_disk_neither_blocks_nor_fills_the_memory(tmp_path, drive, monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", 500_000)
     monkeypatch.setattr(backlog, "PATIENCE_S", 0.05)
@@ -168,11 +181,11 @@ def test_a_hanging_disk_neither_blocks_nor_fills_the_memory(tmp_path, drive, mon
 
 
 def test_results_that_the_disk_refuses_are_left_out_whole(tmp_path, drive):
-    from rtstpe.storage.stored_run import StoredRun
-
     writer = ResultWriter(tmp_path, Settings(), LAYOUT, live=False)
     for number in range(3):
-        drive.fill() if number == 1 else setattr(drive, "trouble", None)
+        drive.trouble = None
+        if number == 1:
+            drive.fill()
         writer.write(outcome(number))
         writer.write(trial(number))
     writer.close({})

@@ -22,7 +22,14 @@ def earlier(tmp_path):
     folder = write_run(tmp_path / "run", [outcome(0), trial(0), trial(0, sham=True)])
     record(folder / "recording.xdf", chunks([3]))
     (folder / "analysis").mkdir()
-    for name in ("analysis/phase.csv", "report.html", "notes.txt", "sub01-epo.fif", "raw.bdf"):
+    (folder / "analysis" / "phase.json").write_text('{"format_version": 1, "analysis": "phase"}')
+    for name in (
+        "analysis/phase-trials.csv",
+        "report.html",
+        "notes.txt",
+        "sub01-epo.fif",
+        "raw.bdf",
+    ):
         (folder / name).write_text("text")
     return folder
 
@@ -55,9 +62,22 @@ def test_overwriting_removes_only_our_files(earlier):
     ]
 
 
+def test_the_users_own_analyses_survive_overwriting(earlier):
+    for name in ("plot.py", "stats.json", "stats-trials.csv"):
+        (earlier / "analysis" / name).write_text("{}")
+    prepare_folder(earlier, True)
+    assert set(contents(earlier / "analysis")) == {"plot.py", "stats.json", "stats-trials.csv"}
+
+
 @pytest.mark.parametrize(
     "source",
-    [".", "recording.xdf", "sham/../recording.xdf", "filtered-epo.fif", "analysis/phase.csv"],
+    [
+        ".",
+        "recording.xdf",
+        "sham/../recording.xdf",
+        "filtered-epo.fif",
+        "analysis/phase-trials.csv",
+    ],
 )
 def test_the_input_is_never_overwritten(earlier, source):
     before = contents(earlier)

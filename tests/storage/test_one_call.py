@@ -46,6 +46,15 @@ def test_each_method_brings_trials_nearer_the_truth(method, mode):
     assert np.std(result[25:] - WAVE) < 0.7 * np.std(data[25:] - WAVE)
 
 
+@pytest.mark.parametrize("method", ["wavelet", "iica"])
+def test_live_gives_exactly_what_a_run_gives(method):
+    with rtstpe.open_source("sim://?channels=3&rate=250&trials=25&oddball=0&blinks=0") as source:
+        processor = rtstpe.Processor(source.info, Settings(methods=method, reject="off", seed=4))
+        trials = [r for item in source for r in processor.push(item) if isinstance(r, rtstpe.Trial)]
+    given, cleaned = ([t.data for t in trials if t.method == m] for m in ("filtered", method))
+    assert np.array_equal(rtstpe.denoise(given, method, seed=4, **GRID), cleaned)
+
+
 def test_live_uses_only_the_past_and_batch_uses_all():
     data = noisy()[:, 0]
     live, batch = (rtstpe.denoise(data, mode=mode, **GRID) for mode in ("live", "batch"))

@@ -4,6 +4,7 @@ import csv
 import json
 import random
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,12 @@ def test_awkward_conditions_come_back_from_every_file(tmp_path):
     epochs = run.epochs("filtered")
     assert list(epochs.metadata["condition"]) == names
     assert [epochs.event_id[name] for name in names] == list(epochs.events[:, 2])
+
+
+def test_names_that_are_all_numbers_stay_text(tmp_path):
+    layout = replace(LAYOUT, channels=("1", "02", "3"))
+    run = StoredRun(write_run(tmp_path, [trial(0, condition="2", layout=layout)], layout))
+    assert list(run.measures(condition="2", component="N100")["channel"]) == ["1", "02", "3"]
 
 
 def test_an_interrupted_run_has_its_settings_and_tables(tmp_path):
