@@ -12,7 +12,8 @@ import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.denoisers.batch_kernel import clean_all_trials
-from rtstpe.denoisers.block_cleaning import new_strips, new_workspace
+from rtstpe.denoisers.block_cleaning import new_strips
+from rtstpe.denoisers.block_ica import new_workspace
 from rtstpe.denoisers.iica_rule import IicaRule, iica_rule
 from rtstpe.denoisers.inputs import WARMUP
 from rtstpe.denoisers.method import Method
@@ -26,7 +27,7 @@ from rtstpe.settings import Settings
 @dataclass(frozen=True)
 class BatchIica:
     data: Float32
-    #: Passes x channels: the noise reduction factor after each pass; NaN once a channel has stopped.
+    #: Passes x channels: the noise reduction factor after each pass; NaN once a channel stops.
     nrf: Float64
     #: For each channel, the passes made, and whether the stopping rule ended them.
     passes: Ints
@@ -81,7 +82,7 @@ def _iterate(
     trials: Float32, orders: list[Ints], rule: IicaRule, stop_change: float | None
 ) -> tuple[list[float], bool]:
     """Clean one channel in place. Gives its NRF after each pass, and whether that settled."""
-    work = new_workspace(trials.shape[1])
+    work = new_workspace(trials.shape[1], rule.stride)
     strips = new_strips(len(trials) + 1, work)
     average = trials.mean(axis=0)
     error_before = _relative_error(trials, average)
@@ -98,8 +99,9 @@ def _iterate(
 
 def _relative_error(trials: Float32, average: Float32) -> float:
     """The paper's equation 2, or zero where the average is."""
-    size = float(np.linalg.norm(average))
-    return float(np.linalg.norm(trials - average, axis=1).mean()) / size if size else 0.0
+    size = float(np.linalg.norm(average.astype(np.float64)))
+    errors = np.linalg.norm((trials - average).astype(np.float64), axis=1)
+    return float(errors.mean()) / size if size else 0.0
 
 
 def _checked(trials: Float32, layout: EpochLayout, least: int, name: str) -> Float32:

@@ -2,7 +2,6 @@
 
 from rtstpe.arrays import Float32, Ints
 from rtstpe.denoisers.block_cleaning import (
-    Workspace,
     clean_block,
     fill_strip,
     put_trial,
@@ -10,7 +9,7 @@ from rtstpe.denoisers.block_cleaning import (
     set_reference,
     take_trial,
 )
-from rtstpe.denoisers.block_ica import BLOCK
+from rtstpe.denoisers.block_ica import BLOCK, Workspace
 from rtstpe.denoisers.compiling import entry
 from rtstpe.denoisers.iica_rule import IicaRule
 

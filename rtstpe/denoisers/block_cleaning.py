@@ -3,8 +3,6 @@
 Here a trial is a *strip*: its centred samples, then zeros up to a whole number of chunks.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rtstpe.arrays import Float32
@@ -13,36 +11,21 @@ from rtstpe.denoisers.block_ica import (
     COVARIANCE,
     LOADINGS,
     MIXING,
-    SMALL_ROWS,
     UNMIXING,
+    Workspace,
     unmix,
     whiten,
 )
 from rtstpe.denoisers.compiling import aligned_rows, inner
 from rtstpe.denoisers.simd import LANES, Rows, fma, load, store, where_positive, zeros
-from rtstpe.denoisers.simd_matrix import as_column, column_sums, load_column, product, row_sums
-
-
-class Workspace(NamedTuple):
-    """The memory that one thread cleans blocks in."""
-
-    block: Float32
-    sources: Float32
-    scores: Float32
-    small: Float32
-    #: Two strips: the average within the window, centred and of unit norm; and 1 within the window.
-    reference: Float32
-    n_times: int
-    chunks: int
-
-
-def new_workspace(n_times: int) -> Workspace:
-    chunks = -(-n_times // LANES)
-    size = chunks * BLOCK
-    memory = aligned_rows(3 * size + SMALL_ROWS + 2 * chunks)
-    block, sources, scores = memory[: 3 * size].reshape(3, size, LANES)
-    small, reference = memory[3 * size : -2 * chunks], memory[-2 * chunks :].reshape(2, -1)
-    return Workspace(block, sources, scores, small, reference, n_times, chunks)
+from rtstpe.denoisers.simd_matrix import (
+    as_column,
+    column_sums,
+    load_column,
+    product,
+    row_sums,
+    total,
+)
 
 
 def new_strips(count: int, work: Workspace) -> Float32:
@@ -50,17 +33,20 @@ def new_strips(count: int, work: Workspace) -> Float32:
 
 
 @inner
-def mean_of(samples: Float32, start: int, stop: int) -> float:
-    """In float64, so that a flat trial centres to exactly zero."""
-    result = 0.0
-    for index in range(start, stop):
-        result += samples[index]
-    return result / (stop - start)
+def _mean(samples: Float32, count: int) -> float:
+    """Of the first ``count`` samples. It is exact for a flat trial, which so centres to zero."""
+    sums, rest = zeros(1), 0.0
+    for chunk in range(count // LANES):
+        sums = sums + (load(samples, chunk, 1) - samples[0])
+    for index in range(count - count % LANES, count):
+        rest += samples[index] - samples[0]
+    mean: float = samples[0] + (total(sums) + rest) / count
+    return mean
 
 
 @inner
 def fill_strip(strip: Float32, samples: Float32) -> None:
-    mean = np.float32(mean_of(samples, 0, len(samples)))
+    mean = np.float32(_mean(samples, len(samples)))
     for index in range(len(samples)):
         strip[index] = samples[index] - mean
 
@@ -68,7 +54,7 @@ def fill_strip(strip: Float32, samples: Float32) -> None:
 @inner
 def set_reference(work: Workspace, average: Float32, start: int) -> bool:
     """Take the average within the window, which begins at sample ``start``. False if it is flat."""
-    mean, power = mean_of(average, 0, len(average)), 0.0
+    mean, power = _mean(average, len(average)), 0.0
     for value in average:
         power += (value - mean) * (value - mean)
     if not power > 0:
@@ -120,7 +106,7 @@ def clean_block(work: Workspace, start: int, stop: int, threshold: float) -> int
     """Clean the trials put in the workspace, by the window's samples. Gives the steps of ICA."""
     small = work.small
     whiten(work.block, work.chunks, work.n_times, small)
-    steps = unmix(work.block, work.sources, work.scores, work.chunks, work.n_times, small)
+    steps = unmix(work)
     _find_mixing(small)
     kept = as_column(_resembling(work, start, stop, threshold), BLOCK)
     store(small, MIXING, load(small, MIXING, BLOCK) * kept)
@@ -138,7 +124,7 @@ def take_trial(work: Workspace, row: int, strip: Float32) -> None:
 @inner
 def restore_level(samples: Float32, strip: Float32, baseline: int) -> None:
     """Replace a trial by its cleaned strip, keeping the mean of its first ``baseline`` samples."""
-    if np.isfinite(mean_of(strip, 0, len(samples))):  # Squares overflow above 1e19 uV.
-        shift = np.float32(mean_of(samples, 0, baseline) - mean_of(strip, 0, baseline))
+    if np.isfinite(_mean(strip, len(samples))):  # Squares overflow above 1e19 uV.
+        shift = np.float32(_mean(samples, baseline) - _mean(strip, baseline))
         for index in range(len(samples)):
             samples[index] = strip[index] + shift

@@ -15,19 +15,21 @@ _CALLEES = ("compiling", "simd", "simd_matrix", "inputs", "block_ica", "block_cl
 _CALLEES_DIGEST = zlib.crc32(
     b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _CALLEES)
 )
+#: Without counting references to arrays, which would cost atomic operations in the loops.
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It allocates nothing."""
     # numba checks its cache against the kernel's own file alone, but files it under this name.
     function.__qualname__ += f"_{_CALLEES_DIGEST:08x}"
-    return kernel(_nrt=False, no_cfunc_wrapper=True)(function)
+    return kernel(**_LEAN)(function)
 
 
 def inner(function: Function) -> Function:
     """A function that only kernels call. It is cached as a part of them."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    jit = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, **_LEAN)
+    return cast(Function, jit(function))
 
 
 def aligned_rows(count: int) -> Float32:

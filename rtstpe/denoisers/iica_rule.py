@@ -10,6 +10,7 @@ from rtstpe.settings import Settings
 
 #: Any two samples correlate perfectly.
 SHORTEST_WINDOW = 3
+_SHORTEST_SKETCH = 48
 
 
 class IicaRule(NamedTuple):
@@ -21,6 +22,8 @@ class IicaRule(NamedTuple):
     passes: int
     #: A trial keeps the mean of this many first samples: those before the stimulus, or else all.
     baseline: int
+    #: The first steps of ICA take one sample in this many, as filtered trials are oversampled.
+    stride: int
 
 
 def iica_rule(layout: EpochLayout, settings: Settings) -> IicaRule:
@@ -41,6 +44,6 @@ def iica_rule(layout: EpochLayout, settings: Settings) -> IicaRule:
             "one, as in --iica-window 50 250."
         )
     baseline = int(np.count_nonzero(layout.times < -1e-9)) or layout.n_times
-    return IicaRule(
-        window.start, window.stop, settings.iica_threshold, settings.iica_passes, baseline
-    )
+    stride = min(int(layout.sfreq / (4 * settings.band[1])), layout.n_times // _SHORTEST_SKETCH)
+    threshold, passes = settings.iica_threshold, settings.iica_passes
+    return IicaRule(window.start, window.stop, threshold, passes, baseline, max(stride, 1))

@@ -142,11 +142,6 @@ def absolute(_: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def root(_: Any, rows: Any) -> Any:
-    return _lanewise(lambda builder, row: call(builder, "sqrt", row), rows)
-
-
-@intrinsic
 def fma(_: Any, first: Any, second: Any, addend: Any) -> Any:
     """first * second + addend, in one instruction where the CPU has it."""
     return _lanewise(lambda builder, *rows: call(builder, "fmuladd", *rows), first, second, addend)
@@ -171,24 +166,24 @@ def _places(builder: Any, memory: Any, first: Any, step: Any, count: int) -> lis
     return [builder.gep(start, [builder.mul(step, step.type(row))]) for row in range(count)]
 
 
-@intrinsic
-def load_spaced(_: Any, memory: Any, first: Any, step: Any, count: Any) -> Any:
-    """``count`` rows, ``step`` apart."""
-
-    def emit(builder: Any, memory: Any, first: Any, step: Any, _: Any) -> Any:
+def _loader(count: Any, *kinds: Any) -> tuple[Any, Emitter]:
+    def emit(builder: Any, memory: Any, first: Any, *rest: Any) -> list[Any]:
+        step = rest[0] if len(rest) > 1 else first.type(1)
         places = _places(builder, memory, first, step, count.literal_value)
         return [builder.load(place, align=4) for place in places]
 
-    return lowered(RowsType(count.literal_value), (memory, first, step, count), emit)
+    return lowered(RowsType(count.literal_value), (*kinds, count), emit)
 
 
 @intrinsic
 def load(_: Any, memory: Any, first: Any, count: Any) -> Any:
-    def emit(builder: Any, memory: Any, first: Any, _: Any) -> Any:
-        places = _places(builder, memory, first, first.type(1), count.literal_value)
-        return [builder.load(place, align=4) for place in places]
+    return _loader(count, memory, first)
 
-    return lowered(RowsType(count.literal_value), (memory, first, count), emit)
+
+@intrinsic
+def load_spaced(_: Any, memory: Any, first: Any, step: Any, count: Any) -> Any:
+    """``count`` rows, ``step`` apart."""
+    return _loader(count, memory, first, step)
 
 
 def _store(builder: Any, memory: Any, first: Any, rows: Any, step: Any = None) -> None:

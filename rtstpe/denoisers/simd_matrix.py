@@ -19,16 +19,21 @@ from rtstpe.denoisers.simd import (
     spread,
 )
 
-_BITS = (8, 4, 2, 1)
+_BITS = (1, 2, 4, 8)
 _ZERO = ir.Constant(ROW, None)
 
 
-def _exchange(builder: Any, first: Any, second: Any, bit: int) -> tuple[Any, Any]:
-    """One stage of a transpose: the first row's lanes with ``bit`` swap with the second's without."""
-    lanes = range(LANES)
-    low = [lane - bit + LANES if lane & bit else lane for lane in lanes]
-    high = [lane + LANES if lane & bit else lane + bit for lane in lanes]
-    return shuffle(builder, first, second, low), shuffle(builder, first, second, high)
+def _unzip(builder: Any, first: Any, second: Any, bit: int) -> tuple[Any, Any]:
+    """One stage of a transpose: the even items of both rows, and the odd ones.
+
+    Items are the lanes within each group of four, then whole groups: both are cheap on every CPU.
+    """
+    if bit < 4:
+        even = [group + lane for group in range(0, LANES, 4) for lane in (0, 2, LANES, LANES + 2)]
+    else:
+        even = [group + lane for group in range(0, 2 * LANES, 8) for lane in range(4)]
+    odd = [lane + (1 if bit < 4 else 4) for lane in even]
+    return shuffle(builder, first, second, even), shuffle(builder, first, second, odd)
 
 
 def _padded(rows: list[Any]) -> list[Any]:
@@ -44,7 +49,7 @@ def transpose(_: Any, rows: Any) -> Any:
         for bit in _BITS:
             for row in range(LANES):
                 if not row & bit:
-                    rows[row], rows[row + bit] = _exchange(builder, rows[row], rows[row + bit], bit)
+                    rows[row], rows[row + bit] = _unzip(builder, rows[row], rows[row + bit], bit)
         return rows[: len(given)]
 
     return lowered(rows, (rows,), emit)
@@ -56,9 +61,9 @@ def row_sums(_: Any, rows: Any) -> Any:
 
     def emit(builder: Any, given: list[Any]) -> list[Any]:
         rows = _padded(given)
-        for bit in reversed(_BITS):
+        for bit in _BITS:
             rows = [
-                _ZERO if first is _ZERO else builder.fadd(*_exchange(builder, first, second, bit))
+                _ZERO if first is _ZERO else builder.fadd(*_unzip(builder, first, second, bit))
                 for first, second in zip(rows[::2], rows[1::2], strict=True)
             ]
         return rows

@@ -12,17 +12,15 @@ from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.denoisers.block_cleaning import (
-    Workspace,
     clean_block,
     fill_strip,
     new_strips,
-    new_workspace,
     put_trial,
     restore_level,
     set_reference,
     take_trial,
 )
-from rtstpe.denoisers.block_ica import BLOCK
+from rtstpe.denoisers.block_ica import BLOCK, Workspace, new_workspace
 from rtstpe.denoisers.compiling import entry, inner
 from rtstpe.denoisers.iica_rule import IicaRule, iica_rule
 from rtstpe.denoisers.inputs import WARMUP, check_trial
@@ -35,7 +33,8 @@ from rtstpe.settings import Settings
 HISTORY = 60
 #: Samples x passes in one part of a job: 16 channels at the default settings.
 _PART_SIZE = 100_000
-NEW = 0
+#: The new trial's row. ICA starts from the whitened rows, and last did better than first.
+_NEW = BLOCK - 1
 
 
 class _Past(NamedTuple):
@@ -107,10 +106,10 @@ def clean_channels(
             for place in range(BLOCK - 1):
                 drawn = place + _draw(seed, turn * BLOCK + place, count - place)
                 pool[place], pool[drawn] = pool[drawn], pool[place]
-                put_trial(work, (NEW + 1 + place) % BLOCK, strips[pool[place]])
-            put_trial(work, NEW, current)
+                put_trial(work, place, strips[pool[place]])
+            put_trial(work, _NEW, current)
             steps[channel, turn] = clean_block(work, rule.start, rule.stop, rule.threshold)
-            take_trial(work, NEW, current)
+            take_trial(work, _NEW, current)
         restore_level(trial[channel], current, rule.baseline)
 
 
@@ -124,7 +123,7 @@ class IicaJob:
         past: _Past,
         history: tuple[Float32, ...],
         rule: IicaRule,
-        seed: tuple[int, int],
+        seed: int,
     ) -> None:
         self._trial, self._past, self._rule, self._seed = trial, past, rule, seed
         # The kernel reads these through their addresses.
@@ -141,12 +140,10 @@ class IicaJob:
 
     def run(self, part: int) -> None:
         channels = self._channels[part * self._part_size : (part + 1) * self._part_size]
-        work = new_workspace(self._trial.shape[1])
+        work = new_workspace(self._trial.shape[1], self._rule.stride)
         strips, pool = new_strips(HISTORY + 1, work), np.empty(HISTORY, np.int64)
-        seed = ((self._seed[0] << 31) ^ self._seed[1]) & (2**63 - 1)
-        clean_channels(
-            self._cleaned, channels, self._past, self._rule, seed, work, strips, pool, self.steps
-        )
+        given = self._past, self._rule, self._seed
+        clean_channels(self._cleaned, channels, *given, work, strips, pool, self.steps)
 
     def result(self) -> Float32:
         return self._cleaned
@@ -171,8 +168,8 @@ class SlidingIica:
         check_trial(trial, good, self._shape)
         if len(self._history) < WARMUP:
             return None
-        history = tuple(self._history)
-        return IicaJob(trial, good, self._past, history, self._rule, (self._seed, number))
+        seed = (self._seed << 31 ^ int(number)) & (2**63 - 1)
+        return IicaJob(trial, good, self._past, tuple(self._history), self._rule, seed)
 
     def learn(self, trial: Float32, good: Bools) -> None:
         check_trial(trial, good, self._shape)

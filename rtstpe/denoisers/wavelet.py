@@ -14,7 +14,7 @@ from rtstpe.settings import Settings
 
 
 class WaveletDenoiser:
-    """Keeps the coefficients that the rule chose from earlier trials, or that lie in the windows."""
+    """Keeps the coefficients that the rule chose from earlier trials, or those in the windows."""
 
     def __init__(self, layout: EpochLayout, settings: Settings) -> None:
         self._shape = layout.shape

@@ -62,7 +62,7 @@ class WaveletBasis:
         self.bounds: Ints = np.cumsum([0, *sizes], dtype=np.int64)
         #: The name of each coefficient's level.
         self.level_of = np.repeat(self.levels, sizes)
-        #: The middle of each coefficient's wavelet. Those that serve the edges lie outside the epoch.
+        #: The middle of each coefficient's wavelet. Those for the edges lie outside the epoch.
         self.centres_ms: Float64 = np.concatenate(
             [self._centres_ms(level, size) for level, size in zip(self.levels, sizes, strict=True)]
         )

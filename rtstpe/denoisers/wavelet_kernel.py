@@ -85,7 +85,7 @@ def transform(
     scratch: Float32,
     output: Float32,
 ) -> None:
-    """Give the channels' coefficients if the mask is empty, or else what the kept ones add up to."""
+    """Give what the kept coefficients add up to; or, with an empty mask, the coefficients."""
     depth, margin = len(bounds) - 2, bank.shape[1]
     for first in range(0, len(data), LANES):
         signal, spare, coefficients = scratch[0], scratch[1], scratch[2]
