@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import signal
 
 import rtstpe
 from benchmarks import paper_simulation as paper
@@ -36,11 +37,19 @@ JITTER_MS = 10
 MATCH_MS, MATCH_R = 30, 0.9
 
 
-def simulation(peak_uv: float, count: int) -> list[list[object]]:
-    """Table rows for components of this size at Cz, each in 70 % of the trials."""
-    rng, times = np.random.default_rng(0), paper.epoch_layout().times
-    subject = paper.subjects()[0]
-    names, eeg = paper.read_resting(subject)[0], paper.background(subject, None)
+def simulation(peak_uv: float, count: int, like_paper: bool) -> list[list[object]]:
+    """Table rows for components of this size at Cz, each in 70 % of the trials.
+
+    The trials are the paper's long ones, with the EEG's whole band, or else rtstpe's default.
+    """
+    rng, subject = np.random.default_rng(0), paper.subjects()[0]
+    names, sfreq, eeg = paper.read_resting(subject)
+    if like_paper:
+        times = np.arange(-146, 171) / paper.SFREQ
+        eeg = signal.resample_poly(eeg, round(paper.SFREQ), round(sfreq), axis=1)
+    else:
+        times, eeg = paper.epoch_layout().times, paper.background(subject, None)
+    case = f"{'paper' if like_paper else 'default'}, {peak_uv:g} µV"
     noise = eeg[:, : count * len(times)].reshape(len(eeg), count, -1).swapaxes(0, 1)
     sites = {name: np.array(standard_positions()[name.lower()]) for name in names}
     directions = np.array(list(sites.values())) - (0, 0.015, 0.04)
@@ -55,13 +64,15 @@ def simulation(peak_uv: float, count: int) -> list[list[object]]:
         truth += (pattern / pattern[cz])[:, None] * courses[:, None]
         drawn[name] = pattern, present, latencies
     trials = truth + noise - noise[..., times < 0].mean(axis=2, keepdims=True)
-    found = findings_of("clusters", trials, sites, component=[k.window for k in KNOWN.values()])
+    found = findings_of(
+        "clusters", trials, sites, times[0], component=[k.window for k in KNOWN.values()]
+    )
     errors = (np.sqrt(np.mean((x - truth)[:, cz] ** 2)) for x in (trials, found["trials"]))
     print(
-        f"{peak_uv:g} µV: {found['note']}",
+        f"{case}: {found['note']}",
         "RMS error at Cz: {:.1f} µV, rebuilt {:.1f} µV.".format(*errors),
     )
-    return [[f"{peak_uv:g} µV", name, *_recovery(found, name, *drawn[name])] for name in KNOWN]
+    return [[case, name, *_recovery(found, name, *drawn[name])] for name in KNOWN]
 
 
 def _recovery(
@@ -75,11 +86,12 @@ def _recovery(
         & (correlation(found["patterns"], pattern) > MATCH_R)
     ]
     seen = np.isin(np.arange(len(present)), matches["trial"])
+    peaks = matches.loc[present[matches["trial"]], "peak_uv"]
     group_r = correlation(found["group_patterns"], pattern)
     return [
         f"{seen[present].mean():.0%}",
         f"{seen[~present].mean():.0%}",
-        f"{matches.loc[present[matches['trial']], 'peak_uv'].median():.1f}",
+        f"{peaks.median():.1f}" if len(peaks) else "",
         f"{group_r.max():.2f} at {found['groups']['latency_ms'][group_r.argmax()]:.0f} ms",
         f"{tally['positive']:.0f} / {tally['negative']:.0f}",
     ]
@@ -106,11 +118,13 @@ def recording() -> None:
 
 
 def run(quick: bool) -> None:
-    rows = [row for size in (0, 10, 40) for row in simulation(size, 40 if quick else 250)]
+    cases = (0, True), (10, True), (40, True), (10, False), (40, False)
+    count = 20 if quick else 140
+    rows = [row for size, like_paper in cases for row in simulation(size, count, like_paper)]
     print()
     print_table(
         [
-            "Peak at Cz",
+            "Trials, peak at Cz",
             "Component",
             "Found where present",
             "Found where absent",

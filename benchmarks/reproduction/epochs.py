@@ -11,11 +11,11 @@ from rtstpe.arrays import Float64
 
 
 def findings_of(
-    analysis: str, trials: Float64, sites: Mapping[str, Float64], **options: Any
+    analysis: str, trials: Float64, sites: Mapping[str, Float64], tmin: float = -0.2, **options: Any
 ) -> dict[str, Any]:
     """One analysis of trials x channels x samples, in microvolts, at the named positions."""
     info = mne.create_info(list(sites), paper.SFREQ, "eeg")
     info.set_montage(mne.channels.make_dig_montage(dict(sites), coord_frame="head"))
-    epochs = mne.EpochsArray(trials * 1e-6, info, tmin=paper.epoch_layout().tmin, verbose="error")
+    epochs = mne.EpochsArray(trials * 1e-6, info, tmin=tmin, verbose="error")
     result = rtstpe.analyze(epochs, analysis, progress=False, **options)
     return next(iter(result["analyses"][analysis].values()))

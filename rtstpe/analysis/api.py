@@ -6,6 +6,7 @@ from typing import Any
 from rtstpe.analysis import saving
 from rtstpe.analysis.catalogue import ANALYSES
 from rtstpe.analysis.choices import chosen_channel, chosen_names, chosen_peak
+from rtstpe.analysis.denoised import STOP_CHANGE
 from rtstpe.analysis.loading import Given, load
 from rtstpe.analysis.progress import Progress
 from rtstpe.analysis.quiet import stimulus_free
@@ -21,6 +22,7 @@ def analyze(
     channel: str | None = None,
     peak: str | None = None,
     rest: Given | None = None,
+    stop_change: float = STOP_CHANGE,
     progress: bool = True,
     **settings: Any,
 ) -> dict[str, Any]:
@@ -31,7 +33,8 @@ def analyze(
     all that are possible run. ``condition`` names the conditions to analyse (default: all).
     Single-channel analyses use ``channel`` (default: Cz, else the strongest) and follow the
     component ``peak`` (default: the first). ``rest`` is EEG without stimuli, for the control: a
-    recording, or Epochs. Other keywords are those of `Settings`.
+    recording, or Epochs. iICA stops when a pass changes the NRF by under ``stop_change`` (0: only
+    at the cap). Other keywords are those of `Settings`.
 
     Results are saved in ``analysis/`` under ``out``, or else under the result folder, and returned:
 
@@ -43,14 +46,15 @@ def analyze(
     docs/analysis.md lists what each analysis gives. Voltages are microvolts.
     """
     names = chosen_names(only, list(ANALYSES), "analysis")
+    if not (isinstance(stop_change, int | float) and 0 <= stop_change < 1):
+        raise InputError(f"stop_change is {stop_change!r}. Give 0 or a small number, as in 0.001.")
     with Progress(progress) as bar:
         loaded = load(source, settings, bar)
         trials, layout = loaded.trials, loaded.trials.layout
         wanted = chosen_names(condition, list(dict.fromkeys(trials.conditions)), "condition")
         peak_index = chosen_peak(peak, layout)
-        study = Study(
-            trials, loaded.settings, chosen_channel(channel, trials, peak_index), peak_index
-        )
+        channel_index = chosen_channel(channel, trials, peak_index)
+        study = Study(trials, loaded.settings, channel_index, peak_index, stop_change)
         study.progress = bar.advance_to
         conditions = list(study.conditions(wanted))
         left_out = {name: _obstacles(name, conditions) for name in names}

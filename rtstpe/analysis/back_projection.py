@@ -87,7 +87,8 @@ def in_response(waveforms: Float64, layout: EpochLayout) -> Bools:
     interval = response_interval(layout)
     power = (waveforms - waveforms.mean(axis=1, keepdims=True)) ** 2
     outside = np.max([power[:, side].mean(axis=1) for side in sides_of(interval, layout)], axis=0)
-    return np.greater(power[:, interval].mean(axis=1), outside)
+    greater: Bools = power[:, interval].mean(axis=1) > outside
+    return greater
 
 
 def artifacts(waveforms: Float64, among: Bools) -> tuple[Bools, Bools]:

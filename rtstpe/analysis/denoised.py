@@ -53,6 +53,7 @@ def denoise(
     trials: TrialSet,
     settings: Settings,
     progress: Callable[[float], None] = lambda share: None,
+    stop_change: float = STOP_CHANGE,
 ) -> Denoised:
     """By "iica", "wavelet", "fixed" or "wiener". A channel with too few good trials becomes bad."""
     good = trials.good & (trials.good.sum(axis=0) >= MIN_TRIALS)
@@ -72,14 +73,14 @@ def denoise(
 
     done = 0
     for rows, channels in _alike_channels(good):
-        block, layout = np.ix_(rows, channels), with_channels(trials.layout, channels)
+        block, layout = np.ix_(rows, np.array(channels)), with_channels(trials.layout, channels)
         data = np.ascontiguousarray(trials.data[block])
         if method == "iica":
             batch = batch_iica(
                 data,
                 layout,
                 settings,
-                stop_change=STOP_CHANGE,
+                stop_change=stop_change,
                 progress=partial(report, done, len(channels)),
             )
             result.trials.data[block] = batch.data

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rtstpe.analysis.denoised import STOP_CHANGE, fixed_windows
+from rtstpe.analysis.denoised import fixed_windows
 from rtstpe.analysis.study import Condition, Findings
 from rtstpe.analysis.waveforms import correlation, mean_of, noise_reduction, peaks_of, spread_of
 from rtstpe.arrays import Float64
@@ -18,10 +18,16 @@ def iica(condition: Condition) -> Findings:
     )
     passes, settings = int(batch.passes[channel]), condition.study.settings
     ending = (
-        f"The NRF changed by under {STOP_CHANGE} after {passes} passes."
+        f"The NRF changed by under {condition.study.stop_change:g} in pass {passes}."
         if batch.converged[channel]
-        else f"Stopped at the cap of {passes} passes, with the NRF still changing."
+        else f"Stopped at the cap, after pass {passes}."
     )
+    if batch.converged.any():
+        ending += (
+            f" The stopping rule ended {batch.converged.sum()} of {len(batch.passes)} "
+            "channels, and can "
+            "do so by chance; --stop-change 0 turns it off."
+        )
     return findings | {
         "note": ending,
         "cap": settings.iica_passes,

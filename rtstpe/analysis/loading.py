@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -28,7 +28,7 @@ from rtstpe.stream.items import Channel, StreamInfo
 from rtstpe.trials.condition import VIRTUAL_CHANNEL
 from rtstpe.trials.given_epochs import GivenEpochs
 
-Given = str | PathLike[str] | mne.BaseEpochs
+Given: TypeAlias = str | PathLike[str] | mne.BaseEpochs
 
 #: The settings that still mean something once trials are cut and filtered.
 _FOR_CUT_TRIALS = {

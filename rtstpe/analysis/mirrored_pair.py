@@ -45,9 +45,9 @@ class MirroredPair:
 
     def fit(self, maps: Float64) -> PairFit:
         """Fit maps x electrodes, in microvolts. An electrode with a NaN is left out."""
-        used = np.isfinite(maps).all(axis=0)
+        used = np.isfinite(maps.sum(axis=0))
         maps = maps[:, used] - maps[:, used].mean(axis=1, keepdims=True)
-        bases = np.linalg.qr(_referenced(self._grid_gain, used)).Q
+        bases = np.linalg.svd(_referenced(self._grid_gain, used), full_matrices=False).U
         position = self._grid[((maps @ bases) ** 2).sum(axis=2).argmax(axis=0)]
         moving = np.arange(len(maps))
         for _ in range(_MAX_STEPS):

@@ -41,6 +41,7 @@ class Saved:
     settings: Settings
     channel: str
     peak: str
+    stop_change: float
     channels: tuple[str, ...]
     times_ms: Float64
     positions: Float64
@@ -76,6 +77,7 @@ def save(
         "fingerprint": loaded.fingerprint,
         "channel": layout.channels[study.channel],
         "peak": layout.components[study.peak].name,
+        "stop_change": study.stop_change,
         "layout": layout_values(layout),
         "settings": settings_values(study.settings),
         "conditions": [{"condition": key, **_for_json(own)} for key, own in found.items()],
@@ -188,6 +190,7 @@ def read(folder: Path, name: str) -> Saved | None:
             Settings(**described["settings"]),
             described["channel"],
             described["peak"],
+            described["stop_change"],
             layout.channels,
             layout.times * 1000,
             positions_of(layout),

@@ -15,7 +15,8 @@ AVERAGES = ("filtered", "denoised", "selective", "latency-corrected")
 def selective(condition: Condition) -> Findings:
     layout, study = condition.layout, condition.study
     filtered, denoised = condition.beside_control(), condition.beside_control("fixed")
-    averages, columns, by_trial = {}, {}, {}
+    averages, by_trial = {}, {}
+    columns: dict[str, object] = {}
     for data, prefix in (("trials", ""), ("control", "control_")):
         rows = denoised[data]
         r = correlation(rows, rows.mean(axis=0))

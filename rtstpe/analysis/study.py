@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtstpe.analysis.denoised import MIN_TRIALS, Denoised, denoise
+from rtstpe.analysis.denoised import MIN_TRIALS, STOP_CHANGE, Denoised, denoise
 from rtstpe.analysis.surrogates import iaaft
 from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Bools, Float32, Float64
@@ -17,6 +17,9 @@ from rtstpe.settings import Settings
 
 #: One analysis of one condition: plain values, arrays and tables, as docs/analysis.md lists them.
 Findings = dict[str, Any]
+
+#: A control of this share of the trials' number leaves only 5 % more noise in its average.
+_ENOUGH_QUIET = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Study:
     #: The channel that single-channel analyses use, and the component that they follow.
     channel: int
     peak: int = 0
+    stop_change: float = STOP_CHANGE
     quiet: Quiet | None = None
     #: Told which share of the current analysis is done.
     progress: Callable[[float], None] = lambda share: None
@@ -56,9 +60,9 @@ class Pool:
         if (method, control) not in self._denoised:
             study = self._study
             self._denoised[method, control] = (
-                denoise(method, self.control[0], study.settings)
+                denoise(method, self.control[0], study.settings, stop_change=study.stop_change)
                 if control
-                else denoise(method, self.trials, study.settings, study.progress)
+                else denoise(method, self.trials, study.settings, study.progress, study.stop_change)
             )
         return self._denoised[method, control]
 
@@ -67,9 +71,17 @@ class Pool:
         """A stimulus-free epoch in place of each trial at the chosen channel, and their origin."""
         quiet, real = self._study.quiet, self.trials.only(self._study.channel)
         rng = np.random.default_rng(self._study.settings.seed)
-        if quiet and len(quiet.epochs) >= len(real):
-            chosen = np.sort(rng.choice(len(quiet.epochs), len(real), replace=False))
-            return replace(real, data=quiet.epochs[chosen, None]), quiet.name
+        wanted = np.flatnonzero(real.good)
+        if quiet and len(quiet.epochs) >= max(MIN_TRIALS, _ENOUGH_QUIET * len(wanted)):
+            count = min(len(quiet.epochs), len(wanted))
+            rows, chosen = (
+                np.sort(rng.choice(among, count, replace=False))
+                for among in (wanted, len(quiet.epochs))
+            )
+            data, good = np.zeros_like(real.data), np.zeros_like(real.good)
+            data[rows, 0], good[rows] = quiet.epochs[chosen], True
+            short = f" ({count} epochs for {len(wanted)} trials)" if count < len(wanted) else ""
+            return replace(real, data=data, good=good), quiet.name + short
         residuals = real.data[:, 0].astype(np.float64)
         for name in dict.fromkeys(real.conditions):
             own = real.conditions == name
@@ -80,7 +92,7 @@ class Pool:
             surrogates -= surrogates[:, baseline].mean(axis=1, keepdims=True)
         name = "IAAFT surrogates of the residuals"
         if quiet and len(quiet.epochs):
-            name += f" ({quiet.name} gave only {len(quiet.epochs)} of {len(real)} epochs)"
+            name += f" ({quiet.name} gave only {len(quiet.epochs)} of {len(wanted)} epochs)"
         return replace(real, data=surrogates[:, None].astype(np.float32)), name
 
 

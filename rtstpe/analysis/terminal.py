@@ -26,7 +26,7 @@ def print_summary(result: dict[str, Any]) -> None:
     for warning in result["warnings"][-_MOST_WARNINGS:]:
         say(f"The run warned: {warning}", "yellow")
     say(f"Channel {result['channel']}, component {result['peak']}.")
-    controls = {}
+    controls: dict[str, str] = {}
     for name, conditions in result["analyses"].items():
         shown = dict(list(conditions.items())[:_MOST_CONDITIONS])
         console.print()

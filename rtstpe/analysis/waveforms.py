@@ -14,8 +14,10 @@ def peaks_of(rows: Float64, layout: EpochLayout) -> tuple[Float64, Float64]:
     rows = np.atleast_2d(rows)
     layout = replace(layout, channels=tuple(map(str, range(len(rows)))), positions=())
     data = np.ascontiguousarray(np.nan_to_num(rows), np.float32)
-    measures = measure_peaks(data, layout, ~np.isnan(rows).all(axis=1))
-    return measures.amplitude_uv.astype(np.float64), measures.latency_ms.astype(np.float64)
+    measures = measure_peaks(data, layout, np.isfinite(rows).sum(axis=1) > 0)
+    amplitudes = measures.amplitude_uv.astype(np.float64)
+    # Where a denoiser has kept nothing, there is no peak to time.
+    return amplitudes, np.where(amplitudes == 0, np.nan, measures.latency_ms.astype(np.float64))
 
 
 def correlation(first: Float64, second: Float64) -> Float64:

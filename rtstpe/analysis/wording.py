@@ -9,7 +9,7 @@ import numpy as np
 from rtstpe.errors import listing
 
 _UNITS = {"uv": "µV", "ms": "ms", "mm": "mm"}
-_SPELLINGS = {"sd": "SD", "nrf": "NRF", "r mean": "r_mean"}
+_SPELLINGS = {"sd": "SD", "nrf": "NRF", "snr": "SNR", "r mean": "r_mean"}
 
 
 def heading(column: str) -> str:

@@ -25,6 +25,13 @@ from rtstpe.cli import options
     "--peak", metavar="NAME", help="The component to align, split and localise. [the first]"
 )
 @click.option("--rest", metavar="FILE", help="A recording without stimuli, for the control.")
+@click.option(
+    "--stop-change",
+    metavar="NRF",
+    type=float,
+    default=0.001,
+    help="iICA stops when a pass changes the NRF by less; 0 runs all passes. [0.001]",
+)
 @options.setting_flags(
     options.SOURCE_FLAGS
     | {name: flag for name, flag in options.PROCESSING_FLAGS.items() if "stop" not in name}
@@ -38,6 +45,7 @@ def analyze(
     channel: str | None,
     peak: str | None,
     rest: str | None,
+    stop_change: float,
     **flags: Any,
 ) -> None:
     """Run the offline analyses on a result folder, or on a recording, which is processed first.
@@ -55,10 +63,17 @@ def analyze(
     base = dict(StoredRun(Path(source).expanduser()).settings) if stored else {}
     settings = dict(options.settings_from(flags, base))
     dated = None if stored or settings["out"] else dated_folder()
-    choices: dict[str, Any] = {"condition": condition, "channel": channel, "peak": peak}
+    settings["out"] = dated or settings["out"]
     try:
         result = api.analyze(
-            source, only, rest=rest, **choices, **settings | {"out": dated or settings["out"]}
+            source,
+            only,
+            condition=condition,
+            channel=channel,
+            peak=peak,
+            rest=rest,
+            stop_change=stop_change,
+            **settings,
         )
     finally:
         if dated and not any(dated.iterdir()):

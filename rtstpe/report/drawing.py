@@ -21,7 +21,8 @@ from rtstpe.report import html
 
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a94a0"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, "#e69f00", "#56b4e9")
-MIN_MAP_ELECTRODES = 4
+#: With fewer, a map would be nearly all extrapolation.
+MIN_MAP_ELECTRODES = 8
 
 _PAGE_INCHES = 10.0
 _STYLE = {
@@ -31,7 +32,7 @@ _STYLE = {
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.xmargin": 0.01,
     "legend.frameon": False,
     "lines.linewidth": 1.4,

@@ -16,6 +16,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
 h1 { font-size: 1.8em; margin-bottom: .2em }
 h2 { margin-top: 2em; border-bottom: 1px solid #cfd6df }
 h3 { margin: 1.8em 0 .4em } h4 { margin: 1.2em 0 .3em }
+nav { margin-top: 1em }
 nav a { margin-right: 1em; color: #0a5fa5; white-space: nowrap; display: inline-block }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular-nums }

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
-from rtstpe.analysis.denoised import STOP_CHANGE
 from rtstpe.analysis.saving import Saved
 from rtstpe.analysis.selective import MIN_CORRELATION
 from rtstpe.errors import listing
@@ -30,6 +29,14 @@ REFERENCES = {
 
 def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[Element]:
     offline = [_offline(name, saved) for name, saved in analyses.items() if saved.conditions]
+    controls = dict.fromkeys(
+        own["control"].partition(" (")[0]
+        for saved in analyses.values()
+        for own in saved.conditions.values()
+        if "control" in own
+    )
+    if controls:
+        offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
     paragraphs = [" ".join([*_conditioning(run), *_live_methods(run)]), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
@@ -47,7 +54,7 @@ def _conditioning(run: StoredRun) -> Iterator[str]:
     if settings.scale != 1:
         yield f"The signal was multiplied by {settings.scale:g}."
     yield _reference(run)
-    if source.get("epoched"):
+    if source["epoched"]:
         yield "The file was already cut into epochs, which were not filtered again."
     else:
         low, high = settings.band
@@ -55,7 +62,8 @@ def _conditioning(run: StoredRun) -> Iterator[str]:
         notch = f", with a notch at {settings.notch:g} Hz" if settings.notch else ""
         ahead = f" from {settings.lookahead:g} s past its end" if settings.lookahead else ""
         yield (
-            f"It was filtered {band} (Butterworth, order {settings.filter_order}{notch}), forward "
+            f"The signal was filtered {band} (Butterworth, order "
+            f"{settings.filter_order}{notch}), forward "
             f"over the continuous signal and backward over each epoch{ahead}."
         )
     delay = settings.stimulus_delay
@@ -83,16 +91,16 @@ def _conditioning(run: StoredRun) -> Iterator[str]:
 
 
 def _reference(run: StoredRun) -> str:
-    names = run.settings.reference or run.summary["source"].get("reference") or ("none",)
-    keyword = names[0].lower() if len(names) == 1 else ""
-    if keyword == "none":
-        return "The recording's reference was kept."
-    known = {
-        "average": "the average of the good EEG channels",
-        "mastoids": "the mean of the mastoids",
-    }
-    named = names[0] if len(names) == 1 else f"the mean of {listing(names, 1024)}"
-    return f"It was re-referenced to {known.get(keyword, named)}."
+    match run.summary["source"]["reference"]:
+        case ["none"]:
+            return "The recording's reference was kept."
+        case ["average"]:
+            reference = "the average of the good EEG channels"
+        case [channel]:
+            reference = channel
+        case channels:
+            reference = f"the mean of {listing(channels, 1024)}"
+    return f"The channels were re-referenced to {reference}."
 
 
 def _live_methods(run: StoredRun) -> Iterator[str]:
@@ -141,29 +149,23 @@ def _iica(settings: Settings) -> str:
 
 def _offline(name: str, saved: Saved) -> str:
     settings, first = saved.settings, next(iter(saved.conditions.values()))
-    controls = dict.fromkeys(
-        own["control"].partition(" (")[0] for own in saved.conditions.values() if "control" in own
-    )
-    control = f"control: {' or '.join(controls)}"
-    iica = (
-        f"{_iica(settings)}, until the NRF changed by under {STOP_CHANGE} or for "
-        f"{settings.iica_passes} passes"
-    )
+    stop = f"until the NRF changed by under {saved.stop_change:g} or " if saved.stop_change else ""
+    iica = f"{_iica(settings)}, {stop}for {settings.iica_passes} passes"
     return {
-        "iica": f"Iterative ICA was applied offline to all trials ({iica}; {IYER}; {control}).",
-        "wavelet": f"Wavelet denoising was applied offline ({_wavelet(settings)}; {control}).",
+        "iica": f"Iterative ICA was applied offline to all trials ({iica}; {IYER}).",
+        "wavelet": f"Wavelet denoising was applied offline ({_wavelet(settings)}).",
         "fixed": f"Trials were denoised with the fixed {settings.wavelet} coefficients "
-        f"{', '.join(first.get('windows', ()))} (level:from:to ms; {QUIAN}; {control}).",
-        "wiener": f"A Wiener filter was estimated from all trials, as in {QUIAN} ({control}).",
+        f"{', '.join(first.get('windows', ()))} (level:from:to ms; {QUIAN}).",
+        "wiener": f"A Wiener filter was estimated from all trials, as in {QUIAN}.",
         "selective": f"At {saved.channel}, wavelet-denoised trials with r above {MIN_CORRELATION} "
-        f"were averaged, as they were and after aligning their {saved.peak} ({QUIAN}; {control}).",
+        f"were averaged, as they were and after aligning their {saved.peak} ({QUIAN}).",
         "clusters": "Each trial was decomposed by PCA and extended infomax; components were "
         f"back-projected to {saved.channel}, selected by variance, rejected by zero crossings and "
         "peak size, and clustered by k-means on peak and latency and then on scalp pattern, with "
         f"k chosen by the Davies-Bouldin index ({JERVIS}).",
         "subaverages": f"Random subsets of the trials were averaged at {saved.channel} ({JERVIS}).",
         "phase": f"After batch iterative ICA, trials were split by the phase of {saved.peak} "
-        f"({ZOURIDAKIS}; {control}).",
+        f"({ZOURIDAKIS}).",
         "dipoles": f"{saved.peak} was localised with two mirrored moving dipoles in a three-shell "
         f"sphere (radii 10, 9 and 7 cm; 0.33, 0.0042 and 0.33 S/m; {ZOURIDAKIS}), using "
         "MNE-Python's forward solution.",

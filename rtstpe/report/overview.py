@@ -51,7 +51,7 @@ def _rejections(run: StoredRun) -> Iterator[Element]:
     for outcome in run.outcomes:
         if outcome.outcome != "accepted":
             # Each artifact's own size would make every reason a different one.
-            reason = re.sub(r"^\d+ uV on ", "on ", outcome.reason)
+            reason = re.sub(r"^\d+ uV on (.*), beyond", r"\1 went beyond", outcome.reason)
             trials[outcome.outcome, reason].append(outcome.trial)
     rows = [
         {"outcome": outcome, "reason": reason, "count": len(own), "trials": listing(own, 8)}
@@ -91,10 +91,10 @@ def decisions(run: StoredRun) -> Iterator[Element]:
     if not by_rule:
         yield html.tag("p", "No closed-loop rule was evaluated.")
         return
-    statuses = dict.fromkeys(decision.status for decision in run.decisions)
+    statuses: dict[str, None] = dict.fromkeys(decision.status for decision in run.decisions)
     rows = []
     for name, own in by_rule.items():
-        counts = Counter(decision.status for decision in own)
+        counts: Counter[str] = Counter(decision.status for decision in own)
         fired = sum(decision.fired for decision in own)
         rows.append(
             {"rule": name, "trials": len(own), "fired": fired, **{s: counts[s] for s in statuses}}

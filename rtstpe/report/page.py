@@ -145,7 +145,8 @@ def _analyses(
             continue
         bar.start(f"Drawing {name}")
         yield html.tag("h3", ANALYSES[name].title)
-        yield html.note(f"Channel {saved.channel}, component {saved.peak}.")
+        where = "All channels" if name == "dipoles" else f"Channel {saved.channel}"
+        yield html.note(f"{where}, component {saved.peak}.")
         yield html.table(
             [
                 {"condition": key, **row}

@@ -67,7 +67,7 @@ class Responses:
         drawing.curves(here, self.times_ms, averages, label(self.name))
         return shown(
             figure,
-            f"Averages of {len(self.trials)} trials. On the left the filtered ones, with "
+            f"Averages (n = {len(self.trials)}). On the left the filtered ones, with "
             f"{self.name} "
             "in blue. On the right each method's, with the filtered average's standard error.",
         )
@@ -137,13 +137,14 @@ class Responses:
                 axes.plot(own["trial"], values.rolling(_SMOOTHING_TRIALS, center=True).mean())
                 slope = self._slope(method, component.name, quantity, unit, shown_unit)
                 axes.set(title=f"{label(component.name)} {quantity}{slope}", ylabel=shown_unit)
-                axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+                axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         for axes in grid[-1]:
             axes.set_xlabel("trial")
         yield shown(
             figure,
             f"Trends at {self.name}, by the method {method}. The line is the mean of "
-            f"{_SMOOTHING_TRIALS} trials, and each slope has its 95 % interval.",
+            f"{_SMOOTHING_TRIALS} trials, and each slope has its 95 % interval."
+            + (" Early values also move as the template is learned." * (method == "template")),
         )
 
     def _slope(self, method: str, component: str, quantity: str, unit: str, shown_unit: str) -> str:
