@@ -82,7 +82,7 @@ class StoredRun:
         path = self.folder / names.MEASURES
         try:
             with pd.read_csv(
-                path if self.finished else _whole_lines(path),
+                path if self.finished else io.BytesIO(tables.whole_lines(path)),
                 usecols=tables.COLUMNS[names.MEASURES],
                 dtype={"trial": "int64", "warmup": "bool"}
                 | dict.fromkeys(tables.MEASURE_LABELS, object)
@@ -121,11 +121,6 @@ class StoredRun:
     def _with_epochs(self, kind: str) -> tuple[str, ...]:
         methods = ("filtered", *self.settings.methods)
         return tuple(method for method in methods if f"{kind}.{method}" in self.summary["epochs"])
-
-
-def _whole_lines(path: Path) -> io.BytesIO:
-    content = path.read_bytes()
-    return io.BytesIO(content[: content.rfind(b"\n") + 1])
 
 
 def _chosen(piece: "pd.DataFrame", wanted: dict[str, str | None]) -> "pd.DataFrame":

@@ -99,16 +99,24 @@ def unreadable(path: Path, error: Exception) -> InputError:
     )
 
 
+def whole_lines(path: Path) -> bytes:
+    """A table of an interrupted run, without a last row that was cut short."""
+    content = path.read_bytes()
+    return content[: content.rfind(b"\n") + 1]
+
+
 def read_rows(folder: Path, kind: type[Row]) -> list[Row]:
-    """A table's results by trial. A last row that was cut short is left out."""
+    """A table's results by trial."""
     path = folder / TABLE_OF[kind]
     try:
-        content = path.read_bytes()
-        text = content[: content.rfind(b"\n") + 1].decode("utf-8-sig")
+        content = path.read_bytes() if (folder / names.SUMMARY).exists() else whole_lines(path)
+        table = csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline=""))
+        if lacking := [name for name in COLUMNS[path.name] if name not in (table.fieldnames or ())]:
+            raise ValueError(f"it has no column {lacking[0]}")
         parsers = {column: _PARSERS.get(column, original_text) for column in COLUMNS[path.name]}
         rows = [
             kind(**{_attribute(column): parse(cells[column]) for column, parse in parsers.items()})
-            for cells in csv.DictReader(io.StringIO(text, newline=""))
+            for cells in table
         ]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
         raise unreadable(path, error) from None
