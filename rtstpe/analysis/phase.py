@@ -11,11 +11,10 @@ from rtstpe.measure import peaks
 
 
 def in_phase(trials: TrialSet, peak: int) -> Bools:
-    """trials x channels: the component has the sign of the other trials' average."""
+    """trials x channels: the component has the sign of the average's."""
     start, stop = map(int, trials.layout.component_spans[peak, :2])
-    total = np.nan_to_num(trials.average()) * trials.good.sum(axis=0)[:, None]
-    data = np.ascontiguousarray(trials.data)
-    return np.array([peaks.in_phase(trial, total - trial, start, stop) for trial in data])
+    average, data = np.nan_to_num(trials.average()), np.ascontiguousarray(trials.data)
+    return np.array([peaks.in_phase(trial, average, start, stop) for trial in data])
 
 
 def phase(condition: Condition) -> Findings:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -13,6 +14,7 @@ from rtstpe.analysis.wording import cell, heading, reasons_left_out
 
 _MOST_CONDITIONS = 4
 _MOST_WARNINGS = 5
+_LONGEST_NAME = 40
 
 
 def print_summary(result: dict[str, Any]) -> None:
@@ -31,7 +33,9 @@ def print_summary(result: dict[str, Any]) -> None:
         shown = dict(list(conditions.items())[:_MOST_CONDITIONS])
         console.print()
         say(f"{ANALYSES[name].title} ({name})", "bold")
-        console.print(_table({condition: own["summary"] for condition, own in shown.items()}))
+        console.print(
+            _table({condition: own["summary"] for condition, own in shown.items()}, console.width)
+        )
         notes = {condition: own["note"] for condition, own in shown.items() if "note" in own}
         for line in _once_if_alike(notes):
             say(line)
@@ -51,14 +55,28 @@ def _once_if_alike(texts: dict[str, str]) -> list[str]:
     return distinct if len(distinct) == 1 else [f"{key}: {text}" for key, text in texts.items()]
 
 
-def _table(summaries: dict[str, pd.DataFrame]) -> Table:
+def _table(summaries: dict[str, pd.DataFrame], room: int) -> Table:
+    """Where room is short, headings break between their words."""
     first = next(iter(summaries.values()))
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("condition", overflow="fold")
-    for column in first:
-        numeric = pd.api.types.is_numeric_dtype(first[column])
-        table.add_column(heading(column), justify="right" if numeric else "left", overflow="fold")
-    for condition, summary in summaries.items():
-        for row in summary.to_dict("records"):
-            table.add_row(*map(printable, [condition, *(cell(*item) for item in row.items())]))
+    headings = ["condition", *map(heading, first)]
+    sides = [False, *(pd.api.types.is_numeric_dtype(first[column]) for column in first)]
+    rows = [
+        [printable(condition)[:_LONGEST_NAME], *(printable(cell(*item)) for item in row.items())]
+        for condition, summary in summaries.items()
+        for row in summary.to_dict("records")
+    ]
+    for split, gap in ((str.splitlines, 1), (str.split, 1), (str.split, 0)):
+        widths = [
+            max(map(cell_len, [*split(title), *values]))
+            for title, *values in zip(headings, *rows, strict=True)
+        ]
+        if sum(widths) + (gap + 1) * (len(widths) - 1) <= room:
+            break
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap, 0, 0))
+    for title, numeric, width in zip(headings, sides, widths, strict=True):
+        table.add_column(
+            title, justify="right" if numeric else "left", width=width, overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
     return table

@@ -43,10 +43,10 @@ def test_trials_of_reversed_phase_are_split_off():
     assert found["in_phase_average"].min() < -8 and found["out_of_phase_average"].max() > 8
 
 
-def test_noise_is_in_phase_half_of_the_time():
-    names = [f"E{number}" for number in range(40)]
-    found = findings(epochs_of(background(20, 40), names), "phase", iica_threshold=0, iica_passes=1)
-    assert found["channels"]["in_phase_share"].mean() == pytest.approx(0.5, abs=0.08)
+def test_noise_is_in_phase_as_often_as_its_control():
+    summary = findings(epochs_of(background(400, 1)), "phase", iica_passes=1)["summary"]
+    shares = summary.query("method == 'filtered'")["in_phase_share"]
+    assert shares.tolist() == pytest.approx([0.53, 0.53], abs=0.06)
 
 
 def test_subaverages_spread_as_sampling_theory_says():
