@@ -30,7 +30,11 @@ class Follower:
         self._current, self._fits, self._prefix = current, fits, prefix
         self._misses = 0
         # What the user chose against is never a successor.
-        self._refused = {one.uid for one in seen if current and one != current.stream}
+        self._refused = {
+            one.uid
+            for one in seen
+            if current and one != current.stream and one.succeeds(current.stream)
+        }
         self._rivals: set[str] = set()
         self._told: set[str] = set()
         self._closed = False
@@ -41,6 +45,11 @@ class Follower:
     def gone(self) -> bool:
         """The stream has missed two looks in a row. One may be a lost datagram."""
         return self._misses >= 2
+
+    @property
+    def has_twin(self) -> bool:
+        """Another stream so like this one has been seen that liblsl might move to it."""
+        return bool(self._refused or self._rivals)
 
     def rest(self) -> None:
         self.active.clear()
@@ -69,7 +78,7 @@ class Follower:
                 for one in streams
                 if one.succeeds(current.stream) and one.uid not in self._refused
             ]
-            if current.stream in fitting and not current.broken:
+            if current.stream in fitting and not (current.broken or current.restarted):
                 self._misses = 0
                 self._rivals = {one.uid for one in fitting if one != current.stream}
                 if self._rivals:

@@ -41,6 +41,7 @@ class Inlet:
         self.stream = stream
         #: The stream has gone for good. Only one with no source_id says so.
         self.broken = False
+        self.restarted = False
         self._inlet = pylsl.StreamInlet(stream.handle, max_buflen=buffer_s, recover=True)
         self.clock_offset()  # Starts the first measurement, which takes 0.6 s.
         described = self._patiently(self._inlet.info)
@@ -63,8 +64,9 @@ class Inlet:
             return None
 
     def was_restarted(self) -> bool:
-        """True once, after liblsl has moved to a new stream and before that stream's samples."""
-        return bool(self._inlet.was_clock_reset())
+        """Whether liblsl has moved to a new stream. It is so before that stream's samples come."""
+        self.restarted |= self._inlet.was_clock_reset()
+        return self.restarted
 
     def pull(self, timeout: float) -> Samples | None:
         """Samples x channels and their stamps, as soon as there are any."""

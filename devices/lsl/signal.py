@@ -85,7 +85,7 @@ class LslSignal(Source):
                 return []
             self._overlaps = False
             values, stamps = values[fresh.argmax() :], stamps[fresh.argmax() :]
-        if self._watchdog.quiet_s >= _LOOK_AFTER_S:
+        if self._follower.active.is_set():
             self._follower.rest()
         items = self._watchdog.heard()
         if time.monotonic() >= self._offset_due and (now := self._inlet.clock_offset()) is not None:
@@ -138,7 +138,7 @@ class LslSignal(Source):
         if follower.arrivals:
             return self._take_over(*follower.arrivals.popleft())
         items = self._watchdog.waited(self._advice)
-        if self._watchdog.quiet_s >= _LOOK_AFTER_S:
+        if self._watchdog.quiet_s >= _LOOK_AFTER_S or self._inlet.broken:
             follower.active.set()
         if follower.gone or self._inlet.broken:
             items += self._watchdog.lost(f"The stream '{self.info.name}' has gone. Waiting for it.")
@@ -162,7 +162,8 @@ class LslSignal(Source):
         items = self._watchdog.lost(f"The stream '{self.info.name}' was restarted.")
         items += [Break("the stream was restarted"), self._offset(offset)]
         self._newest, self._overlaps = -math.inf, False
-        for samples in early if inlet.stream.source_id == old.stream.source_id else ():
+        same = inlet.stream.source_id == old.stream.source_id and not self._follower.has_twin
+        for samples in early if same else ():
             items += self._deliver(samples)
         self._overlaps = True
         return items

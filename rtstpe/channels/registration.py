@@ -34,7 +34,7 @@ def in_head_frame(points: Mapping[str, Float64]) -> dict[str, Position | None]:
         nasion, left, right = (known[name] for name in marks)
         if not np.cross(right - left, nasion - left).any():
             raise InputError("the nasion and the two ear points lie on one line. Correct them.")
-        unit = _metres_per_unit(float(np.linalg.norm(right - left)) / 2)
+        unit = _metres_per_unit(_radius(np.array(list(known.values()))))
         scaled = {name: at * unit for name, at in known.items()}
         placed = from_landmarks(scaled, nasion * unit, left * unit, right * unit)
     elif known:
@@ -42,6 +42,14 @@ def in_head_frame(points: Mapping[str, Float64]) -> dict[str, Position | None]:
     electrodes = [name for name in points if not (all(marks) and name in marks)]
     _check({name: placed[name] for name in electrodes if name in placed})
     return {name: placed.get(name) for name in electrodes}
+
+
+def _radius(points: Float64) -> float:
+    """Of the sphere that fits best, since a digitiser's origin may be anywhere."""
+    points = points - points.mean(0)
+    terms = np.column_stack([2 * points, np.ones(len(points))])
+    centre = np.linalg.lstsq(terms, (points**2).sum(1))[0][:3]
+    return float(np.median(np.linalg.norm(points - centre, axis=1)))
 
 
 def _metres_per_unit(radius: float) -> float:
