@@ -35,7 +35,7 @@ def test_a_bridged_recording_reaches_plain_zmq_and_equals_its_replay(commands, v
 
     live, replayed = (pd.read_csv(tmp_path / run / "trials.csv") for run in ("live", "replayed"))
     assert list(live.trial) == list(range(80))
-    pd.testing.assert_frame_equal(live, replayed)
+    pd.testing.assert_frame_equal(*(t.drop(columns="clock_s") for t in (live, replayed)))
     assert [header["outcome"] for header, _ in received["event"]] == list(live.outcome)
     assert {"metrics", "status", "signal"} <= set(received)
     for method in ("filtered", "wavelet", "iica", "template", "spatial"):

@@ -1,25 +1,10 @@
 import mne
 import numpy as np
 import pytest
-from scipy import signal
 
-from rtstpe import InputError, Marker, Processor, Settings
+from rtstpe import InputError, Processor, Settings
 from tests.support.synthetic import play, recording, regular, stream
-
-
-def zero_phase_epochs(data, sfreq, onsets, times, band=(1, 20)):
-    sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
-    filtered = signal.sosfiltfilt(sections, data.astype(float), axis=0)
-    epochs = filtered[np.add.outer(onsets, np.round(times * sfreq).astype(int))].transpose(0, 2, 1)
-    return epochs - epochs[..., times <= 0].mean(-1, keepdims=True)
-
-
-def trials_and_truth(info, data, onsets, **settings):
-    markers = [Marker(at / info.sfreq, "1") for at in onsets]
-    trials = play(info, markers + regular(info, data, 500), reject="off", **settings).trials()
-    times = trials[0].tmin + np.arange(trials[0].data.shape[1]) / trials[0].sfreq
-    truth = zero_phase_epochs(data, info.sfreq, onsets, times)
-    return np.array([trial.data for trial in trials]), truth, times
+from tests.support.zero_phase import trials_and_truth
 
 
 @pytest.mark.parametrize("sfreq", [128.0, 500.0, 2048.0])

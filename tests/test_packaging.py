@@ -1,0 +1,48 @@
+import ast
+import re
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {
+        file.parent.relative_to(ROOT).parts
+        for top in ("rtstpe", "devices", "replay")
+        for file in (ROOT / top).rglob("*.py")
+    }
+    assert set(listed) == {
+        "rtstpe." * (parts[0] != "rtstpe") + ".".join(parts) for parts in folders
+    }
+
+
+def test_the_core_imports_neither_devices_nor_replay():
+    for file in (ROOT / "rtstpe").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not re.search(r"rtstpe(\.| import )(devices|replay)", ast.unparse(node)), (
+                    file
+                )
+
+
+def test_the_examples_of_the_python_page_run(commands):
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    examples = [
+        code for code in re.findall(r"```python\n(.*?)```", page, re.S) if "Processor" in code
+    ]
+    assert "{'tone': " in commands.python("-c", "\n".join(examples)).finish()
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(
+            r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")
+        ):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
+                slugs = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert anchor in slugs, (page.name, target, anchor)
