@@ -55,8 +55,7 @@ def choose_events(request: Request, recording: Recording) -> Events:
     lists = {name: _sort_out(found, events) for name, found in recording.event_lists.items()}
     if settings.events is not None:
         table = read_event_table(request, info.sfreq, events.notices)
-        moved = (event._replace(onset=event.onset + recording.start) for event in table)
-        _use_only(events, settings.events.name, _sort_out(moved, events))
+        _use_only(events, settings.events.name, _sort_out(table, events))
     elif wanted is not None:
         _use_named(events, wanted, lists)
     else:

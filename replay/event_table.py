@@ -3,6 +3,7 @@
 import math
 
 from rtstpe.errors import InputError, listing
+from rtstpe.storage.cells import original_text
 from rtstpe.stream.labels import code_of
 from rtstpe.text.tables import Table, is_missing, parse_number, read_table
 
@@ -31,7 +32,7 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
         if math.isnan(onset):
             untimed.append(row.line)
         else:
-            events.append(Annotation(onset, plain_label(label)))
+            events.append(Annotation(onset, original_text(plain_label(label))))
     if not events:
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."

@@ -81,7 +81,7 @@ class FileSource(Source):
     def _play(self) -> Generator[list[Item]]:
         waiting: list[Item] = [Notice(text) for text in self._notices]
         if not self.info.exact_stamps:
-            waiting.append(ClockOffset("markers", 0.0, self._recording.start))
+            waiting.append(ClockOffset("markers", 0.0, 0.0))
         for item in self._recording.signal():
             if isinstance(item, Chunk):
                 for piece in self._pieces(Chunk(self._microvolts(item.data), item.stamps)):

@@ -7,7 +7,7 @@ from rtstpe.errors import InputError
 from rtstpe.settings import Settings
 from rtstpe.stream.source import Address, Source
 
-from .event_choice import choose_events
+from .event_choice import Events, choose_events
 from .file_source import FileSource, blamed_on
 from .formats import identify
 from .recording import FileOptions, Recording, Request
@@ -34,4 +34,9 @@ def open_file(address: Address, settings: Settings) -> Source:
         recording: Recording = reader.read(request)
         if not recording.info.n_samples:
             raise InputError(f"{path} holds no samples. Check that it was recorded and saved.")
+        if settings.events is not None and not recording.info.exact_stamps:
+            from .run_events import WithEventTable
+
+            # A table counts samples, from which real stamps drift.
+            return WithEventTable(FileSource(request, recording, Events(recording.info)), request)
         return FileSource(request, recording, choose_events(request, recording))

@@ -38,7 +38,7 @@ _KNOWN = "BDF, EDF, GDF, CNT, Curry, BrainVision, EEGLAB, FIF, XDF, CSV or TSV"
 _FOREIGN = {
     rb"\x1f\x8b": "is compressed with gzip. Unpack it first.",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "is an archive or a workbook. Unpack it, or save it as CSV.",
-    rb"(RIFF|RF64)(?s:.{4,8})CNT ": "is ANT Neuro's CNT, not Neuroscan's. Export it as BrainVision.",
+    rb"(RIFF|RF64)(?s:.{4,8})CNT ": "is ANT Neuro's CNT, not Neuroscan's. Export it as EDF.",
     rb"version https://git-lfs": "is a Git LFS pointer, not the recording. Run 'git lfs pull'.",
     rb"(\.\./)*\.git/annex/|/annex/objects/": "is a git-annex pointer. Run 'datalad get' on it.",
     rb"(?i:\s*<(!doctype html|html))": "is a web page, not the recording. Download it again.",

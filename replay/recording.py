@@ -45,7 +45,7 @@ class Request(NamedTuple):
 
 
 class Annotation(NamedTuple):
-    """``onset`` is on the clock of the signal's stamps plus their offset. Both times are seconds."""
+    """In seconds. ``onset`` is on the clock of the signal's stamps plus their offset."""
 
     onset: float
     label: str
@@ -65,14 +65,12 @@ class Recording:
     """``signal()`` starts from the beginning each time, and gives values as the file has them.
 
     ``scale`` is each channel's microvolts per value. ``event_lists`` are alternatives, by name.
-    ``start`` is the time of the first sample, on the annotations' clock.
     """
 
     info: StreamInfo
     signal: Callable[[], Iterator[Item]]
     scale: Float64 | None = None
     event_lists: dict[str, list[Annotation]] = field(default_factory=dict)
-    start: float = 0.0
     notices: list[str] = field(default_factory=list)
 
 
@@ -136,10 +134,11 @@ def declared_scale(
     return np.array([scale or 1.0 for scale in scales])
 
 
-def cut_short(path: Path, present_s: float, declared_s: float) -> str:
+def cut_short(path: Path, present_s: float, declared_s: float = 0.0) -> str:
+    whole = f" of the {declared_s:g} s that its header declares" if declared_s > present_s else ""
     return (
-        f"{path.name} is cut short: it holds {present_s:g} s of the {declared_s:g} s that its "
-        "header declares. What is there is used; copy the file again to get the rest."
+        f"{path.name} is cut short: it holds {present_s:g} s{whole}. What is there is used; copy "
+        "the file again to get the rest."
     )
 
 

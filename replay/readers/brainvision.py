@@ -32,13 +32,16 @@ def read(request: Request) -> Recording:
     sfreq = raw.info["sfreq"]
     markers = _markers(marker_file, sfreq) if marker_file else []
     recording = continuous(raw, markers, factors=volts_to_microvolts(raw), frame="sphere")
-    declared = int(header.get("datapoints") or raw.n_times)
-    if declared != raw.n_times and header.get("dataorientation", "").upper() == "VECTORIZED":
-        raise damaged(
-            path, f"its channels follow each other, but have {raw.n_times} samples, not {declared}"
-        )
-    if declared > raw.n_times:
-        recording.notices.append(cut_short(path, raw.n_times / sfreq, declared / sfreq))
+    count, declared = int(raw.n_times), int(header.get("datapoints") or raw.n_times)
+    is_binary = header.get("dataformat", "").upper() == "BINARY"
+    width = 2 if header.get("binaryformat", "").endswith("16") else 4
+    frame_bytes = width * (len(raw.ch_names) + (path.suffix.lower() == ".ahdr"))
+    ends_in_a_sample = is_binary and Path(raw.filenames[0]).stat().st_size % frame_bytes != 0
+    is_vectorized = header.get("dataorientation", "").upper() == "VECTORIZED"
+    if is_vectorized and (declared != count or ends_in_a_sample):
+        raise damaged(path, "it stores channel after channel, and its length does not fit that")
+    if declared > count or ends_in_a_sample:
+        recording.notices.append(cut_short(path, count / sfreq, declared / sfreq))
     return recording
 
 

@@ -84,9 +84,12 @@ def find_layout(
         raise InputError(f"{path} holds no signal when read as {widths} samples. {remedy}")
     if len(best) == 1 or cost(best[0]) < _CLEAR_MARGIN * cost(best[1]):
         return best[0]
-    for layout in best:
-        if declared * layout.frame_bytes == size:
-            return layout
+    # Failing that, the header may fit just one of them.
+    fitting = [one for one in best if declared * one.frame_bytes == size] or [
+        one for one in best if one.run > 1
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
     raise InputError(
         f"{path} could hold 16-bit or 32-bit samples. Add ?bits=16 (SynAmps, SCAN before 4.3) "
         "or ?bits=32 to its path."

@@ -6,7 +6,7 @@ import mne
 
 from rtstpe.errors import InputError
 
-from ..recording import Recording, Request, damaged
+from ..recording import Recording, Request, cut_short, damaged
 from .through_mne import already_cut, annotations_of, continuous, quietly, volts_to_microvolts
 
 
@@ -23,10 +23,7 @@ def read(request: Request) -> Recording:
         annotations = annotations_of(raw.annotations, raw.first_time)
     recording = continuous(raw, annotations, factors=volts_to_microvolts(raw), frame="head")
     if not _is_closed(Path(raw.filenames[-1])):
-        recording.notices.append(
-            f"{path.name} is cut short, after {raw.times[-1]:g} s. What is there is used; copy "
-            "the file again to get the rest."
-        )
+        recording.notices.append(cut_short(path, raw.n_times / raw.info["sfreq"]))
     return recording
 
 

@@ -78,7 +78,7 @@ def read(request: Request) -> Recording:
             if as_channel:
                 values = np.column_stack([values, [float(text or 0) for text in labels_of(cells)]])
             counted = np.arange(done, done + count) / sfreq
-            yield Chunk(values, counted if exact else numbers[:, -1] * seconds)
+            yield Chunk(values.astype(np.float32), counted if exact else numbers[:, -1] * seconds)
             done += count
 
     channels = named_channels([columns.names[column] for column in columns.signals])
@@ -99,7 +99,6 @@ def read(request: Request) -> Recording:
         signal=signal,
         scale=np.array(scale),
         event_lists=event_lists,
-        start=0.0 if exact else clock.first * seconds,
         notices=notices,
     )
 

@@ -46,7 +46,7 @@ class SampleTable:
         self.path = path
         start = read_bytes(path, _START_BYTES)
         self.encoding = encoding_of(start)
-        text = decode(start, path)
+        text = decode(start, path, is_whole=False)
         text = text[: text.rfind("\n")] if len(start) == _START_BYTES else text
         try:
             self.separator = separator_of(text)
@@ -165,7 +165,7 @@ class SampleTable:
             return np.nan
         if (value := parse_number(cell, self.decimal or ".")) is None:
             raise InputError(
-                f"{self.path}, line {line}: '{cell[:40]}' is not a number. Correct or remove that row."
+                f"{self.path}, line {line}: '{cell[:40]}' is not a number. Correct it."
             )
         return value
 

@@ -51,21 +51,13 @@ def read(request: Request) -> Recording:
         for stream in streams
         if stream is not signal and (stream.holds_markers or stream.is_called(wanted))
     }
-    recording = Recording(
+    return Recording(
         info=replace(description.info, n_samples=signal.n_samples),
         signal=lambda: _signal(path, signal),
         scale=description.scale,
         event_lists=event_lists,
         notices=notices,
     )
-    offset = 0.0
-    for item in recording.signal():
-        if isinstance(item, ClockOffset):
-            offset = item.offset
-        elif isinstance(item, Chunk):
-            recording.start = float(item.stamps[0]) + offset
-            break
-    return recording
 
 
 def _survey(path: Path, notices: list[str]) -> list[_Stream]:

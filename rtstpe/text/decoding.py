@@ -36,7 +36,7 @@ def read_bytes(path: Path, count: int) -> bytes:
         ) from None
 
 
-def encoding_of(start: bytes) -> str:
+def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
     """The encoding of a text that starts so. What is not Unicode is taken for Windows-1252."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -46,17 +46,17 @@ def encoding_of(start: bytes) -> str:
     if max(even, odd) > pairs / 2 and min(even, odd) < pairs / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
+        codecs.getincrementaldecoder("utf-8")().decode(start, final=is_whole)
     except UnicodeDecodeError:
         return LEGACY_ENCODING
     return "utf-8"
 
 
-def decode(content: bytes, path: Path) -> str:
+def decode(content: bytes, path: Path, *, is_whole: bool) -> str:
     """A file's content, or the start of it, as text with plain line ends."""
     if content.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV or text.")
-    text = content.decode(encoding_of(content), errors="replace")
+    text = content.decode(encoding_of(content, is_whole=is_whole), errors="replace")
     text = text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path} holds binary data, not text. Check that it is the right file.")
@@ -72,4 +72,4 @@ def read_text(path: Path | str) -> str:
             f"{path} is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for such a file. "
             "Check that it is the right one."
         )
-    return decode(content, path)
+    return decode(content, path, is_whole=True)

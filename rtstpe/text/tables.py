@@ -76,7 +76,9 @@ def separator_of(text: str, headings: Collection[str] = ()) -> str:
         rows = list(islice(split_rows(text, separator), _SAMPLED_ROWS))
         later = rows[len(rows) // 2 :]
         splits = 2 * sum(len(row.cells) > 1 for row in later) > len(later)
-        return any(_is_header(row, headings) for row in rows), splits
+        widths = [len(row.cells) for row in rows if _is_header(row, headings)]
+        # Under a lone heading, a comma or a space separates nothing.
+        return bool(widths), splits and max(widths, default=2) > 1
 
     return max(_SEPARATORS, key=merit)
 
@@ -159,9 +161,16 @@ def read_table(path: Path | str, headings: Collection[str] = ()) -> Table:
         key=lambda row: sum(plain_heading(cell) in known for cell in row.cells),
         default=Row(0, ()),
     )
-    body = (
+    body = [
         row
         for row in rows
         if row.line > header.line and row.cells != header.cells and row.cells[0][:2] != "# "
-    )
+    ]
+    for row in body:
+        if header.cells and len(row.cells) > len(header.cells):
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} values stand under "
+                f"{len(header.cells)} headings. Name each column, and put quotes around any value "
+                "that holds the separator."
+            )
     return Table(path, header.cells, tuple(body), separator)

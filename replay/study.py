@@ -1,0 +1,109 @@
+"""A whole study: process what is not yet finished, and write one table."""
+
+import os
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from rtstpe.errors import InputError, RunError, listing
+from rtstpe.run.console import say
+from rtstpe.run.interrupts import Interrupts
+from rtstpe.settings import Settings
+from rtstpe.storage.disk import refusing_unwritable
+from rtstpe.storage.folder import occupying
+
+from .study_cluster import Report, connected, run_jobs
+from .study_folder import TABLE, Job, StudyFolder
+from .study_jobs import jobs_for
+from .study_table import Entry, write_table
+
+
+def process_study(
+    sources: Iterable[str], settings: Settings, scheduler: str | None, workers: int | None
+) -> Path:
+    """Gives the table's path. If any recording failed, raises after writing it."""
+    if settings.out is None:
+        raise InputError("A batch needs a folder for its results. Add --out DIR.")
+    jobs, folder = jobs_for(sources, settings), settings.out.expanduser().absolute()
+    with refusing_unwritable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with occupying(folder):
+        with refusing_unwritable(folder):
+            study = StudyFolder(folder)
+            study.enrol(jobs)
+        pending = _pending(study, jobs, settings.overwrite)
+        failures: dict[str, Report] = {}
+        try:
+            with Interrupts():
+                _process(study, pending, failures, settings.threads, scheduler, workers)
+        except KeyboardInterrupt:
+            raise RunError("Interrupted. Run the same command again to resume.") from None
+        finally:
+            study.clear_scratch()
+            write_table(folder / TABLE, (_entry(study, job, failures) for job in jobs))
+    if failures:
+        kind = (
+            InputError if all(report.is_input_error for report in failures.values()) else RunError
+        )
+        names = listing(study.name_of(job) for job in jobs if job.source in failures)
+        raise kind(
+            f"{len(failures)} of {len(jobs)} recordings failed: {names}. {folder / TABLE} has the "
+            "causes, and the others' results. Mend them, and run the same command again."
+        )
+    return folder / TABLE
+
+
+def _pending(study: StudyFolder, jobs: list[Job], overwrite: bool) -> list[Job]:
+    pending = [job for job in jobs if not study.is_finished(job)]
+    for job in pending:
+        if not overwrite and (change := study.change_since_finished(job)):
+            raise InputError(
+                f"{study.folder / study.name_of(job)} holds results made with {change}. Choose "
+                "another --out, or add --overwrite to replace those that are out of date."
+            )
+    if finished := len(jobs) - len(pending):
+        say(f"{finished} of {len(jobs)} recordings are already finished.")
+    return pending
+
+
+def _process(
+    study: StudyFolder,
+    jobs: list[Job],
+    failures: dict[str, Report],
+    threads: int | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> None:
+    if not jobs:
+        return
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    workers = min(workers or cores, len(jobs))
+    threads = threads or (1 if scheduler else max(1, cores // workers))
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("Recordings", total=len(jobs))
+    note_no_workers = cache(lambda: say("The cluster has no worker at present. Waiting for one."))
+    with connected(scheduler, workers) as client, bar:
+        ended = run_jobs(client, jobs, study.new_scratch, threads, note_no_workers)
+        for number, (job, report) in enumerate(ended, 1):
+            if report.results is None:
+                failures[job.source] = report
+            else:
+                study.accept(job, Path(report.results))
+            bar.advance(task)
+            outcome = "done" if report.results else f"failed. {report.error}"
+            say(f"[{number}/{len(jobs)}] {study.name_of(job)}: {outcome}")
+            for warning in report.warnings:
+                say(f"  Warning: {warning}")
+
+
+def _entry(study: StudyFolder, job: Job, failures: dict[str, Report]) -> Entry:
+    if job.source in failures:
+        return Entry(study.name_of(job), job.source, "failed", failures[job.source].error)
+    return Entry(study.name_of(job), job.source, "done" if study.is_finished(job) else "pending")

@@ -1,0 +1,122 @@
+"""A study's folder: which recording has which subfolder, and what each result was made from."""
+
+import re
+import shutil
+import uuid
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from rtstpe.errors import InputError
+from rtstpe.storage.disk import replacing
+from rtstpe.storage.folder import prepare_folder
+from rtstpe.storage.format import SUMMARY
+
+FORMAT_VERSION = 1
+RECORD = "study.json"
+TABLE = "study.csv"
+_UNFINISHED = ".unfinished"
+
+
+@dataclass(frozen=True)
+class Job:
+    """``source`` is as `open_source` takes it. ``basis`` is all that the results depend on."""
+
+    source: str
+    path: Path
+    settings: dict[str, Any]
+    basis: dict[str, Any]
+
+
+class StudyFolder:
+    """A recording is processed in a scratch folder, and its results move in once they are whole."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._entries: dict[str, dict[str, Any]] = {}
+        path = folder / RECORD
+        if path.exists():
+            try:
+                record = orjson.loads(path.read_bytes())
+                version, self._entries = record["format_version"], dict(record["recordings"])
+                if not all(_is_plain_name(entry["folder"]) for entry in self._entries.values()):
+                    raise ValueError
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{path} is not as rtstpe wrote it. Choose another --out."
+                ) from None
+            if version != FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}. Upgrade rtstpe to use it.")
+        elif (folder / TABLE).exists():
+            raise InputError(f"{folder} holds a {TABLE} that would be lost. Choose another --out.")
+
+    def enrol(self, jobs: list[Job]) -> None:
+        """Name each new recording's subfolder. Namesakes get their own folder's name in front."""
+        stems = [job.path.stem.casefold() for job in jobs]
+        taken = {entry["folder"].casefold() for entry in self._entries.values()}
+        taken |= {RECORD, TABLE, *(path.name.casefold() for path in self.folder.iterdir())}
+        for job in jobs:
+            if job.source not in self._entries:
+                name = job.path.stem
+                if stems.count(name.casefold()) > 1 or name.casefold() in taken:
+                    name = f"{job.path.parent.name}-{name}"
+                name = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", name).strip(". ") or "recording"
+                names = (name if number == 1 else f"{name}-{number}" for number in count(1))
+                name = next(name for name in names if name.casefold() not in taken)
+                taken.add(name.casefold())
+                self._entries[job.source] = {"folder": name}
+        self._save()
+
+    def name_of(self, job: Job) -> str:
+        return str(self._entries[job.source]["folder"])
+
+    def is_finished(self, job: Job) -> bool:
+        entry = self._entries[job.source]
+        folder = self.folder / entry["folder"]
+        return entry.get("basis") == job.basis and all(
+            (folder / name).is_file() and (folder / name).stat().st_size == size
+            for name, size in entry["files"].items()
+        )
+
+    def change_since_finished(self, job: Job) -> str | None:
+        """What differs from when the results in its subfolder were made, if there are any."""
+        entry = self._entries[job.source]
+        if "basis" not in entry or not (self.folder / entry["folder"] / SUMMARY).exists():
+            return None
+        before, now = entry["basis"]["settings"], job.basis["settings"]
+        if keys := [key for key in {**before, **now} if before.get(key) != now.get(key)]:
+            return f"another {', '.join(keys)}"
+        return None if entry["basis"] == job.basis else "a file that has changed since"
+
+    def new_scratch(self) -> Path:
+        scratch = self.folder / _UNFINISHED / uuid.uuid4().hex
+        scratch.mkdir(parents=True)
+        return scratch
+
+    def clear_scratch(self) -> None:
+        shutil.rmtree(self.folder / _UNFINISHED, ignore_errors=True)
+
+    def accept(self, job: Job, results: Path) -> None:
+        """Until the last step the recording counts as unfinished, so a crash here loses nothing."""
+        entry = self._entries[job.source] = {"folder": self.name_of(job)}
+        self._save()
+        folder = prepare_folder(self.folder / entry["folder"], overwrite=True, keep=job.path)
+        sizes = {}
+        for file in [path for path in results.rglob("*") if path.is_file()]:
+            name = file.relative_to(results).as_posix()
+            (folder / name).parent.mkdir(exist_ok=True)
+            sizes[name] = file.replace(folder / name).stat().st_size
+        self._entries[job.source] = {**entry, "basis": job.basis, "files": sizes}
+        self._save()
+
+    def _save(self) -> None:
+        record = {"format_version": FORMAT_VERSION, "recordings": self._entries}
+        with replacing(self.folder / RECORD) as file:
+            file.write(orjson.dumps(record, option=orjson.OPT_INDENT_2))
+
+
+def _is_plain_name(name: str) -> bool:
+    return Path(name).name == name and name.strip(".") != ""

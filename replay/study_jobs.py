@@ -1,0 +1,86 @@
+"""Turns the files given to ``rtstpe batch`` into one job for each recording."""
+
+import glob
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import urlencode
+
+from rtstpe.errors import InputError
+from rtstpe.settings import Settings
+from rtstpe.settings.file import settings_values
+from rtstpe.storage.format import RECORDING
+from rtstpe.stream.source import Address
+from rtstpe.text.decoding import read_text
+
+from .formats import BRAINVISION, CURRY
+from .study_folder import Job
+
+#: In --events, this stands for each recording's own name.
+NAME = "{name}"
+_FAMILIES = (BRAINVISION.suffixes, CURRY.suffixes, (".set", ".fdt"))
+_NOT_IN_RESULTS = ("threads", "publish", "record", "decision_markers")
+
+
+def jobs_for(sources: Iterable[str], settings: Settings) -> list[Job]:
+    """A recording that is given twice, or by several of its files, is one job."""
+    jobs: dict[tuple[Path, str], Job] = {}
+    for source in sources:
+        address = Address.parse(source)
+        if address.scheme != "file":
+            raise InputError(f"{source} is not a file. A batch takes recordings and runs' folders.")
+        # Links stay as they are: the companions of an annexed file lie beside the link.
+        given = Path(address.target).expanduser().absolute()
+        files = _files_of(given.parent.resolve() / given.name)
+        query = f"?{urlencode(sorted(address.query.items()))}" if address.query else ""
+        path = files[0]
+        jobs.setdefault((path, query), _job(f"{path}{query}", path, files, settings))
+    return list(jobs.values())
+
+
+def _job(source: str, path: Path, files: list[Path], settings: Settings) -> Job:
+    values = settings_values(settings)
+    for key in _NOT_IN_RESULTS:
+        values.pop(key, None)
+    # Workers have their own working directory.
+    if settings.events is not None:
+        pattern = str(settings.events)
+        table = Path(pattern.replace(NAME, path.stem.removesuffix("_eeg"))).expanduser()
+        values["events"] = str((path.parent / table if NAME in pattern else table).absolute())
+        files = [*files, Path(values["events"])]
+    if settings.montage is not None and (cap := Path(settings.montage).expanduser()).is_file():
+        values["montage"] = str(cap.absolute())
+        files = [*files, cap.absolute()]
+    states = {
+        str(file): [file.stat().st_size, file.stat().st_mtime_ns]
+        for file in files
+        if file.is_file()
+    }
+    return Job(source, path, values, {"settings": values, "inputs": states})
+
+
+def _files_of(given: Path) -> list[Path]:
+    """The file that stands for a recording, then the others that its reader may open."""
+    if given.is_dir():
+        return [given, given / RECORDING]
+    suffix = given.suffix.lower()
+    if suffix == ".fif":
+        stem = glob.escape(given.stem)
+        return [given, *sorted(given.parent.glob(f"{stem}-[0-9]*.fif"))]
+    if suffix == ".dat" and given.with_suffix(".vhdr").is_file():
+        given, suffix = given.with_suffix(".vhdr"), ".vhdr"
+    family = next((suffixes for suffixes in _FAMILIES if suffix in suffixes), ())
+    if not family or not given.is_file():
+        return [given]
+    stem = re.sub(r"\.(cdt|dat)$", "", given.stem)
+    ends = [*family, *(f"{data}{end}" for data in (".cdt", ".dat") for end in family)]
+    files = [path for end in ends if (path := given.with_name(stem + end)).is_file()] or [given]
+    if family is CURRY.suffixes and given.suffix == ".dat":
+        files.insert(0, given)
+    if files[0].suffix == ".vhdr":
+        try:
+            names = re.findall(r"^(?:Data|Marker)File=(.+)", read_text(files[0]), re.MULTILINE)
+        except InputError:
+            names = []  # The worker will say what is wrong with it.
+        files += [given.parent / name.strip() for name in names]
+    return files
