@@ -34,9 +34,8 @@ class _Commands(click.Group):
         return [*_OWN_COMMANDS, *sorted(entry_points(group="rtstpe.commands").names)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        command: click.Command
         if cmd_name in _OWN_COMMANDS:
-            command = getattr(import_module(f"rtstpe.cli.{cmd_name}"), cmd_name)
+            command: click.Command = getattr(import_module(f"rtstpe.cli.{cmd_name}"), cmd_name)
         elif cmd_name in (others := entry_points(group="rtstpe.commands")).names:
             command = others[cmd_name].load()
         else:

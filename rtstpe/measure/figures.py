@@ -118,7 +118,8 @@ class MethodFigures:
     def residual_noise_uv(self) -> Float32:
         """The standard error of the average, as an RMS over the epoch."""
         variance = _compare(*self._sums, self._total)[2]
-        return np.sqrt(variance / np.maximum(self._count, 1), dtype=np.float32)
+        noise: Float32 = np.sqrt(variance / np.maximum(self._count, 1), dtype=np.float32)
+        return noise
 
     def mean_square_from(self, average: Float64) -> Float64:
         distance: Float64 = _compare(*self._sums, average)[0]

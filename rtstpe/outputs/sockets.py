@@ -89,7 +89,9 @@ def _bind(socket: "zmq.Socket[bytes]", address: str, purpose: str) -> None:
     except zmq.ZMQError as error:
         in_use = error.errno == zmq.EADDRINUSE
         cause = (
-            "the port is in use, perhaps by another run" if in_use else zmq.strerror(error.errno)
+            "the port is in use, perhaps by another run"
+            if in_use
+            else zmq.strerror(error.errno or 0)
         )
         raise InputError(
             f"Cannot {purpose} {address}: {cause}. Choose another with --publish, "

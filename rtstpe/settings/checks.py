@@ -47,9 +47,9 @@ def _check_events(settings: "Settings") -> None:
             raise ValueError("An event needs a name and a code, as in --event target=2.")
     distinct = ({code_of(code) for code in codes} for codes in settings.event.values())
     _no_repeats((code for codes in distinct for code in codes), "event code")
-    for name in (settings.target, *(rule.condition for rule in settings.rule)):
-        if name is not None and settings.event and name not in settings.event:
-            raise ValueError(f"No condition is named '{name}'. Use {listing(settings.event)}.")
+    for used in (settings.target, *(rule.condition for rule in settings.rule)):
+        if used is not None and settings.event and used not in settings.event:
+            raise ValueError(f"No condition is named '{used}'. Use {listing(settings.event)}.")
 
 
 def _check_rules(settings: "Settings") -> None:

@@ -11,15 +11,19 @@ _NO_DENORMALS = 1e-30
 
 @kernel(fastmath={"contract"}, inline="always")
 def _step(row: Float64, sections: Float64, state: Float64) -> None:
-    """One sample of every channel through each biquad, in place (transposed direct form II)."""
+    """One sample of every channel through each biquad, in place (transposed direct form II).
+
+    No slices here or around it: counting their references would cost more than the arithmetic.
+    """
     for section in range(len(sections)):
-        b0, b1, b2, _, a1, a2 = sections[section]
-        near, far = state[2 * section], state[2 * section + 1]
+        b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
+        a1, a2 = sections[section, 4], sections[section, 5]
+        near, far = 2 * section, 2 * section + 1
         for channel in range(len(row)):
             x = row[channel]
-            y = b0 * x + near[channel]
-            near[channel] = b1 * x - a1 * y + far[channel]
-            far[channel] = b2 * x - a2 * y + _NO_DENORMALS
+            y = b0 * x + state[near, channel]
+            state[near, channel] = b1 * x - a1 * y + state[far, channel]
+            state[far, channel] = b2 * x - a2 * y + _NO_DENORMALS
             row[channel] = y
 
 
@@ -76,14 +80,18 @@ def filter_backward(
             weight = edge[order, lag]
             for channel in range(n_channels):
                 state[order, channel] += weight * past[channel]
-    spare = np.empty(n_channels)
-    for index in range(last, first - 1, -1):
-        kept, rest = divmod(index - first, step)
-        row = out[kept] if rest == 0 and kept < len(out) else spare
-        source = ring[index % len(ring)]
+    row = np.empty(n_channels)
+    place = last % len(ring)
+    kept, rest = divmod(last - first, step)
+    while kept >= 0:
         for channel in range(n_channels):
-            row[channel] = source[channel]
+            row[channel] = ring[place, channel]
         _step(row, sections, state)
+        if rest == 0 and kept < len(out):
+            for channel in range(n_channels):
+                out[kept, channel] = row[channel]
+        kept, rest = (kept, rest - 1) if rest else (kept - 1, step - 1)
+        place = place - 1 if place else len(ring) - 1
 
 
 class ForwardFilter:

@@ -31,7 +31,8 @@ def _ranges(samples: Float64) -> Float64:
             low[channel] = value if value < low[channel] else low[channel]
             high[channel] = value if value > high[channel] else high[channel]
             poison[channel] += value * 0.0
-    return high - low + poison
+    ranges: Float64 = high - low + poison
+    return ranges
 
 
 @kernel(fastmath={"reassoc"})

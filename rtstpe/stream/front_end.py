@@ -9,7 +9,7 @@ import numpy as np
 from rtstpe.arrays import Float32
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
-from rtstpe.results import Outcome
+from rtstpe.results import Outcome, OutcomeName
 from rtstpe.settings import Settings
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
@@ -141,7 +141,7 @@ class FrontEnd:
                 yield stimulus
         yield from self.catch_up()
         cut_off = [each for each in self._epocher.pending if final or each.index is not None]
-        name = "incomplete" if final else "gap"
+        name: OutcomeName = "incomplete" if final else "gap"
         yield from self._settle(self._epocher.abandon(cut_off, name, reason))
 
     def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:

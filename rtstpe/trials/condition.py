@@ -23,7 +23,7 @@ class ConditionFigures:
         self.detector = ResponseDetector(layout)
         self._onset = int(np.searchsorted(layout.times, 0.0)) if layout.times[-2] > 0 else 0
         self._halves = [RunningMoments(layout.shape, window and window // 2) for _ in range(2)]
-        self._methods = {
+        self._methods: dict[str, MethodFigures] = {
             name: MethodFigures(1 if name == VIRTUAL_CHANNEL else layout.shape[0], layout, window)
             for name in ("filtered", *settings.methods)
         }

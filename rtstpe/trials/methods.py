@@ -24,7 +24,9 @@ _FAST_LANE: dict[str, Callable[[EpochLayout, Settings], Method]] = {
 class MethodSet:
     def __init__(self, layout: EpochLayout, settings: Settings) -> None:
         wanted = settings.methods
-        self.fast = {n: build(layout, settings) for n, build in _FAST_LANE.items() if n in wanted}
+        self.fast: dict[str, Method] = {
+            n: build(layout, settings) for n, build in _FAST_LANE.items() if n in wanted
+        }
         self.iica = SlidingIica(layout, settings) if "iica" in wanted else None
 
     def learn(self, trial: Float32, good: Bools) -> None:
