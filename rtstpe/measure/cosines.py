@@ -84,11 +84,13 @@ def rise(position: Float64) -> Float64:
     return step
 
 
-def taper(times_ms: Float64, component: Component) -> Float64:
-    """One inside the component's window, and falling to zero just outside."""
-    fade = 0.4 * (component.to_ms - component.from_ms)
-    outside = np.maximum(component.from_ms - times_ms, times_ms - component.to_ms)
-    return rise(0.25 - outside / fade)
+def taper(times_ms: Float64, components: Sequence[Component], fade: float = 0.4) -> Float32:
+    """One inside the components' windows and zero outside, fading over a share of their width."""
+    tapers = []
+    for each in components:
+        outside = np.maximum(each.from_ms - times_ms, times_ms - each.to_ms)
+        tapers.append(rise(0.25 - outside / (fade * (each.to_ms - each.from_ms))))
+    return np.asarray(np.max(tapers, axis=0), np.float32)
 
 
 def window_projection(basis: CosineBasis, components: Sequence[Component]) -> Float32:
@@ -96,6 +98,6 @@ def window_projection(basis: CosineBasis, components: Sequence[Component]) -> Fl
 
     These are Slepian's sequences, for the union of the windows.
     """
-    inside = np.max([taper(basis.times_ms, each) for each in components], axis=0)
+    inside = taper(basis.times_ms, components)
     share, waveforms = np.linalg.eigh(basis.matrix.T @ (inside[:, None] * basis.matrix))
     return np.ascontiguousarray(waveforms[:, share >= 0.5 * share[-1]], np.float32)

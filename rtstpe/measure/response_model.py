@@ -1,12 +1,12 @@
 """All components of a response, in groups of neighbours that are fitted together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32, Float64, Ints
+from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.layout import EpochLayout
-from rtstpe.measure.component_fit import ComponentFit, Posterior
+from rtstpe.measure.component_fit import ComponentFit, Fit
 from rtstpe.results import Measures
 from rtstpe.settings import Component, Settings
 
@@ -40,42 +40,48 @@ class ResponseModel:
     def __init__(self, layout: EpochLayout, settings: Settings) -> None:
         self._shape = len(layout.components), len(layout.channels)
         self._groups = neighbours(layout.components)
-        self._fits = [
+        self._models = [
             ComponentFit(layout, [layout.components[index] for index in group], settings)
             for group in self._groups
         ]
+        #: The channels that have a model. A flat one has none.
+        self.ready: Bools = np.zeros(len(layout.channels), np.bool_)
+        #: The last trial, its usable channels and its fits, which learning need not work out again.
+        self._last: tuple[Float32, Bools, list[Fit]] | None = None
 
-    def _fit_in_turn(self, trial: Float32, good: Bools, fitted: Float32) -> Iterator[Posterior]:
-        """Each group sees what the groups before it left, and adds its part to ``fitted``."""
-        for number, fit in enumerate(self._fits):
-            posterior = fit.infer(trial - fitted if number else trial, good)
-            fitted[:, fit.basis.samples] += posterior.deviation @ fit.basis.matrix.T
-            yield posterior
+    def _fit(self, trial: Float32, use: Bools) -> tuple[list[Fit], Float32]:
+        """Each group sees what the groups before it left. Also gives the sum of their deviations."""
+        fits: list[Fit] = []
+        fitted = np.zeros_like(trial)
+        for model in self._models:
+            fits.append(model.fit(trial - fitted if fits else trial, use))
+            fitted[:, model.basis.samples] += fits[-1].deviation @ model.basis.matrix.T
+        return fits, fitted
 
-    def estimate(
-        self, trial: Float32, good: Bools, average: Float32 | Float64
-    ) -> tuple[Float32, Measures]:
+    def estimate(self, trial: Float32, good: Bools, average: Float32) -> tuple[Float32, Measures]:
         """The most likely response and its measures. Channels with no model are passed through."""
-        data, values = np.zeros_like(trial), np.empty((4, *self._shape), np.float32)
-        posteriors = self._fit_in_turn(trial, good, data)
-        for group, fit, posterior in zip(self._groups, self._fits, posteriors, strict=True):
-            values[:, group] = fit.measures(posterior)
-        data += average.astype(np.float32, copy=False)
-        data[~posterior.use] = trial[~posterior.use]
+        use = good & self.ready
+        fits, data = self._fit(trial, use)
+        self._last = trial, use, fits
+        values = np.empty((4, *self._shape), np.float32)
+        for group, fit in zip(self._groups, fits, strict=True):
+            values[:, group] = fit.measures.swapaxes(1, 2)
+        data += average
+        if not use.all():
+            data[~use], values[..., ~use] = trial[~use], np.nan
         return data, Measures(*values)
 
-    def learn(self, trial: Float32, good: Bools, average: Float32 | Float64) -> None:
+    def learn(self, trial: Float32, good: Bools, average: Float32) -> None:
         """Learn from a trial that is not yet in the average."""
-        posteriors = self._fit_in_turn(trial, good, np.zeros_like(trial))
-        for fit, posterior in zip(self._fits, posteriors, strict=True):
-            fit.learn(posterior, average, good)
+        use, last, self._last = good & self.ready, self._last, None
+        known = last and last[0] is trial and np.array_equal(last[1], use)
+        fits = last[2] if last and known else self._fit(trial, use)[0]
+        for model, fit in zip(self._models, fits, strict=True):
+            model.learn(fit, average, good, use)
 
-    def refit(self, channels: Ints, average: Float32 | Float64, count: Ints) -> None:
+    def refit(self, channels: Ints, average: Float32, count: Ints) -> None:
         """Renew these channels, given their own rows of the average and its counts."""
-        for fit in self._fits:
-            fit.refit(channels, average, count)
-
-    def forget(self, channels: Bools) -> None:
-        """Give no measures for these channels until they are refitted."""
-        for fit in self._fits:
-            fit.ready[channels] = False
+        self._last = None
+        self.ready[channels] = np.ptp(average, axis=1) > 1e-9
+        for model in self._models:
+            model.refit(channels, average, count)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32, Float64
+from rtstpe.arrays import Bools, Float32
 from rtstpe.denoisers.method import Estimate
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.channel_noise import ChannelNoise
@@ -25,6 +25,8 @@ _FIRST_FIT = 4
 _STRONGER = 1.2
 #: A channel of the stated polarities is preferred to an inverted one of up to twice its size.
 _INVERTED = 0.5
+#: The pattern changes sign only if its response correlates this much with the wrong polarities.
+_STEADY_SIGN = 0.3
 #: At least this share of the average's power is taken to be response.
 _LEAST_SIGNAL = 0.3
 
@@ -130,8 +132,9 @@ class SpatialMethod:
         power, waveform = float(powers[-1]), waveforms[:, -1]
         if power <= 1e-20:
             return
+        before = self._pattern
         self._pattern, weights = features @ waveform, filters @ waveform
-        if weights @ self._average @ self._polarity < 0:
+        if self._inverted(weights @ self._average, float(weights @ before)):
             self._pattern, weights = -self._pattern, -weights
         self._strongest = strongest = self._choose(np.where(usable, self._pattern, 0))
 
@@ -144,7 +147,13 @@ class SpatialMethod:
         extra = float(self._noise.covariance[strongest, strongest]) / peak**2 - 1 / power
         self._scale_variance = max(extra, 0.0) / int(count[strongest])
 
-    def _choose(self, pattern: Float32 | Float64) -> int:
+    def _inverted(self, response: Float32, agreement: float) -> bool:
+        """A pattern's sign follows the stated polarities where that is clear, and else stays."""
+        inside = self._polarity != 0
+        size = np.linalg.norm(response[inside]) * np.linalg.norm(self._polarity)
+        return bool(response @ self._polarity + _STEADY_SIGN * size * np.sign(agreement) < 0)
+
+    def _choose(self, pattern: Float32) -> int:
         strength = np.maximum(pattern, -_INVERTED * pattern)
         if self._strongest is not None:
             strength[self._strongest] *= _STRONGER

@@ -12,7 +12,7 @@ from rtstpe.measure.response_model import WARMUP_TRIALS, ResponseModel
 from rtstpe.settings import Settings
 
 #: Each channel's model is renewed once in this many trials, which spreads the work.
-_REFIT_PERIOD = 4
+_REFIT_PERIOD = 6
 
 
 class TemplateMethod:
@@ -40,7 +40,7 @@ class TemplateMethod:
         self._average = self._moments.mean.astype(np.float32)
         self._trials += 1
         enough = count > WARMUP_TRIALS - _REFIT_PERIOD
-        self._model.forget(~enough)
+        self._model.ready &= enough
         due = np.flatnonzero(enough & (self._turns == self._trials % _REFIT_PERIOD))
         if len(due):
             self._model.refit(due, self._average[due], count[due])
