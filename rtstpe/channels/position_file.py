@@ -14,7 +14,7 @@ from rtstpe.channels.registration import in_head_frame
 from rtstpe.errors import InputError
 from rtstpe.stream.items import Position
 from rtstpe.text.decoding import read_text
-from rtstpe.text.tables import Row, Table, is_missing, parse_number, plain_heading, read_table
+from rtstpe.text.tables import Row, Table, is_missing, parse_number, read_table
 
 _NAME = ("name", "label", "labels", "electrode", "site", "ch_name", "channel_name", "channel")
 _UNITS = ("", "_(mm)", "_(cm)", "_(m)", "_[mm]", "_[cm]", "_[m]", "_mm", "_cm", "_m")
@@ -23,6 +23,8 @@ _HEADINGS = (*_NAME, *_AXES["x"], *_AXES["y"], *_AXES["z"], "theta", "phi")
 _READ_BY_MNE = (".elc", ".elp", ".csd", ".bvef", ".loc", ".locs", ".eloc")
 _EEGLAB_AXES = (".ced", ".xyz")
 _MOST_SITES = 4096
+# Points of the head's shape, a row of units, and the fence around a pasted table.
+_NO_ELECTRODE = re.compile(r"headshape.*|(\W*([cm]?m|deg)\W*){2,3}|```\w*", re.IGNORECASE)
 
 
 def read_positions(path: Path) -> dict[str, Position | None]:
@@ -65,7 +67,7 @@ def _from_table(path: Path) -> dict[str, Float64]:
     table = read_table(path, _HEADINGS)
     if not table.header:
         table = _with_header(table)
-    rows = tuple(row for row in table.rows if plain_heading(row.cell(0)) != "headshape")
+    rows = tuple(row for row in table.rows if not _NO_ELECTRODE.fullmatch("".join(row.cells)))
     table = Table(path, table.header, rows, table.separator)
     column = _column(table, _NAME)
     names = [row.cell(column) for row in rows]
