@@ -93,8 +93,8 @@ def compare_with_peers() -> None:
         finish(job)
         seconds.append(time.thread_time() - start)
     ours = float(np.mean(seconds)) / CHANNELS
-    quality = np.mean([correlation(job.result(), truth[-1]) for job in jobs])
-    rows = [("rtstpe", CHANNELS, f"{1e3 * ours:.3f}", "1x", f"{quality:.2f}")]
+    our_r = np.mean([correlation(job.result(), truth[-1]) for job in jobs], axis=0)
+    rows = [("rtstpe", CHANNELS, f"{1e3 * ours:.3f}", "1x", f"{our_r.mean():.2f}")]
     ratios = []
     for name, ica, count in (
         ("python-picard", picard_sources, CHANNELS),
@@ -105,9 +105,10 @@ def compare_with_peers() -> None:
             *(peer_iica(ica, trials[:, c], rng) for c in range(count)), strict=True
         )
         theirs = (time.thread_time() - start) / sum(passes) * SETTINGS.iica_passes
-        quality = correlation(np.array(cleaned), truth[-1, :count]).mean()
+        their_r = correlation(np.array(cleaned), truth[-1, :count]).mean()
+        quality = f"{their_r:.2f} (rtstpe on these channels: {our_r[:count].mean():.2f})"
         ratios.append(theirs / ours)
-        rows.append((name, count, f"{1e3 * theirs:.0f}", f"{ratios[-1]:,.0f}x", f"{quality:.2f}"))
+        rows.append((name, count, f"{1e3 * theirs:.0f}", f"{ratios[-1]:,.0f}x", quality))
     header = ("Channels", "CPU ms for a channel", "Ratio", "r with the true trial")
     print_table((f"{SETTINGS.iica_passes} passes, one thread", *header), rows)
     print(
@@ -125,15 +126,17 @@ def time_whole_cap() -> None:
     plan = planner(simulate_cap(256)[0])
     rows = []
     for threads in (1, 2):
-        seconds = []
+        seconds, cpu_start = [], time.process_time()
         with ThreadPoolExecutor(threads) as pool:
             for number in range(REPEATS):
                 start = time.perf_counter()
                 job = plan(number)
                 list(pool.map(job.run, range(job.parts)))
                 seconds.append(time.perf_counter() - start)
-        rows.append((threads, job.parts, f"{1e3 * np.median(seconds):.1f}"))
-    print_table(("Threads", "Parts", "Median ms for 256 channels"), rows)
+        cpu = (time.process_time() - cpu_start) / REPEATS
+        times = (np.median(seconds), cpu, cpu / job.parts)
+        rows.append((threads, *(f"{1e3 * each:.1f}" for each in times)))
+    print_table(("Threads", "Median ms for 256 channels", "CPU ms", "CPU ms for a part"), rows)
 
 
 def main() -> None:

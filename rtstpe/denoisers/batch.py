@@ -55,8 +55,8 @@ def batch_iica(
 ) -> BatchIica:
     """Iterative ICA (Iyer and Zouridakis 2005), for ``settings.iica_passes`` passes at most.
 
-    A channel stops sooner when its NRF changes by less than ``stop_change`` (0.001 in the paper).
-    ``progress`` is told the share done, on the calling thread.
+    A channel stops sooner when its NRF changes by less than ``stop_change`` between two passes
+    (0.001 in the paper). ``progress`` is told the share done, on the calling thread.
     """
     rule = iica_rule(layout, settings)
     data = _checked(trials, layout, WARMUP, "iICA").copy()
@@ -86,15 +86,15 @@ def _iterate(
     strips = new_strips(len(trials) + 1, work)
     average = trials.mean(axis=0)
     error_before = _relative_error(trials, average)
-    curve = [1.0]
+    curve: list[float] = []
     for order in orders:
         clean_all_trials(trials, average[rule.start : rule.stop], order, rule, work, strips)
         average = trials.mean(axis=0)
         error = _relative_error(trials, average)
         curve.append(error_before / error if error_before and error else 1.0)
-        if stop_change is not None and abs(curve[-1] - curve[-2]) < stop_change:
-            return curve[1:], True
-    return curve[1:], False
+        if stop_change and len(curve) > 1 and abs(curve[-1] - curve[-2]) < stop_change:
+            return curve, True
+    return curve, False
 
 
 def _relative_error(trials: Float32, average: Float32) -> float:

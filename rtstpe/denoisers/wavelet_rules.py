@@ -15,7 +15,8 @@ from rtstpe.measure.moments import RunningMoments
 def _error_power(moments: RunningMoments) -> Float64:
     """The squared standard error of each mean."""
     pairs = np.maximum(moments.count * (moments.count - 1), 1)
-    return moments.squares * (1 / pairs)[:, None]
+    power: Float64 = moments.squares * (1 / pairs)[:, None]
+    return power
 
 
 def significance(moments: RunningMoments, _: WaveletBasis) -> Bools:

@@ -72,10 +72,10 @@ def test_iica_reports_the_papers_nrf_and_its_progress():
 
 
 def test_each_channel_stops_when_its_nrf_settles():
-    changes = np.abs(np.diff(batch_iica(TRIALS, LAYOUT, Settings()).nrf, axis=0, prepend=1))
+    changes = np.abs(np.diff(batch_iica(TRIALS, LAYOUT, Settings()).nrf, axis=0))
     result = batch_iica(TRIALS, LAYOUT, Settings(), stop_change=0.05)
     assert result.converged.all()
-    assert np.array_equal(result.passes, (changes < 0.05).argmax(axis=0) + 1)
+    assert np.array_equal(result.passes, (changes < 0.05).argmax(axis=0) + 2)
     assert np.array_equal(np.isfinite(result.nrf).sum(axis=0), result.passes)
     short = batch_iica(TRIALS, LAYOUT, Settings(iica_passes=int(result.passes[0])))
     assert np.array_equal(short.data[:, 0], result.data[:, 0])
