@@ -42,7 +42,7 @@ PROCESSING_FLAGS = {
     "window": ("N", "Let averages and masks follow the last N trials. [all trials]"),
     "wavelet": ("NAME", "A quadratic B-spline wavelet, bior3.N. [bior3.3]"),
     "wavelet_rule": ("significance|windows|nzt", "How coefficients are chosen. [significance]"),
-    "wavelet_window": ("LEVEL:FROM:TO", "For the rule windows, as in d4:50:250; repeatable."),
+    "wavelet_window": ("LEVEL:FROM:TO", "Keep just these, as in d4:50:250; repeatable."),
     "iica_passes": ("N", "[35]"),
     "iica_threshold": ("R", "Drop components that correlate less with the average. [0.15]"),
     "iica_window": ("FROM TO", "Where they are correlated, in ms. [spans the components]"),

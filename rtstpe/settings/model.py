@@ -97,8 +97,11 @@ class Settings(Strict):
     threads: Annotated[Integer, Field(ge=1, le=256)] | None = None
 
     def __init__(self, /, **values: Any) -> None:
+        given = known_keys(Settings, values, "setting")
+        if given.get("wavelet_window"):
+            given.setdefault("wavelet_rule", "windows")
         try:
-            super().__init__(**known_keys(Settings, values, "setting"))
+            super().__init__(**given)
         except ValidationError as error:
             raise explained(error, "setting") from None
 

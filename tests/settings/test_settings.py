@@ -57,6 +57,10 @@ def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
     assert (settings.reject, settings.band, settings.seed) == (50, (0.5, 30), 3)
 
 
+def test_wavelet_windows_select_their_rule():
+    assert Settings(wavelet_window="d4:50:250").wavelet_rule == "windows"
+
+
 def test_every_setting_has_a_flag_and_is_documented():
     assert set(ALL_FLAGS) == set(Settings.model_fields) - {"rule"}
     page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
