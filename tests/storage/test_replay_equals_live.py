@@ -186,7 +186,8 @@ def test_a_full_disk_is_reported_while_processing_goes_on(commands, tmp_path):
         next_trials(run, listener, 4)
         if not hasattr(resource, "prlimit"):
             pytest.skip("only Linux can limit a process that is running")
-        limit = (tmp_path / "live" / "recording.xdf").stat().st_size + 3000
+        # Enough for the summary and the log, which the limit also binds.
+        limit = max((tmp_path / "live" / "recording.xdf").stat().st_size + 3000, 30_000)
         resource.prlimit(run.pid, resource.RLIMIT_FSIZE, (limit, limit))
 
         def both_failed():
