@@ -49,7 +49,7 @@ def _open_window(endpoint: str, key_dir: Path | None) -> str | None:
             f"The monitor cannot load Qt or OpenGL ({error}). Install that library, "
             "or run: pip install --force-reinstall PySide6-Essentials vispy"
         )
-    return run_window(endpoint, key_dir)
+    return run_window(endpoint, key_dir, click.get_current_context().meta.get("debug", False))
 
 
 def _follow_in_terminal(endpoint: str, key_dir: Path | None) -> None:

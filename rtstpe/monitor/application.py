@@ -3,7 +3,9 @@
 import os
 import signal
 import sys
+import traceback
 from pathlib import Path
+from types import TracebackType
 
 from PySide6.QtCore import QMessageLogContext, QSize, Qt, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
@@ -29,6 +31,22 @@ def _report(kind: QtMsgType, context: QMessageLogContext, text: str) -> None:
         print(text, file=sys.stderr)
 
 
+def _report_each_fault_once() -> None:
+    """Qt carries on after an exception, which may then come again with every frame."""
+    places: set[tuple[str, int | None]] = set()
+
+    def report(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        last = traceback.extract_tb(trace)[-1]
+        if (place := (last.filename, last.lineno)) not in places:
+            places.add(place)
+            where = f"{Path(last.filename).name}, line {last.lineno}"
+            print(f"The monitor failed at {where}: {error!r}. The run goes on.", file=sys.stderr)
+
+    sys.excepthook = report
+
+
 def start_qt() -> QApplication:
     # Mesa's software renderer would otherwise take every core, the processor's too.
     os.environ.setdefault("LP_NUM_THREADS", "0")
@@ -39,13 +57,15 @@ def start_qt() -> QApplication:
     return application
 
 
-def run_window(endpoint: str, key_dir: Path | None) -> str | None:
+def run_window(endpoint: str, key_dir: Path | None, debug: bool = False) -> str | None:
     """Returns when the window is closed, or at once with the reason why it cannot open."""
     application = start_qt()
     try:
         renderer = Renderer()
     except RunError as error:
         return str(error)
+    if not debug:
+        _report_each_fault_once()
     window = Window(Link(endpoint, key_dir), renderer)
     screen = application.primaryScreen().availableSize()
     window.resize((screen * 0.85).expandedTo(QSize(1280, 720)).boundedTo(screen))

@@ -74,9 +74,9 @@ class Axes:
         shapes.boxes(places, bottom, places + 1, bottom + round(em / 3), theme.AXIS)
         shapes.boxes(box.left(), bottom, box.right(), bottom + 1, theme.AXIS)
         if unit:
-            figure.text(box.right(), bottom + em, unit, theme.TEXT, RIGHT)
+            figure.text(box.right(), bottom + 1.1 * em, unit, theme.TEXT, RIGHT)
             for value, x in zip(values.tolist(), places.tolist(), strict=True):
-                figure.text(x, bottom + em, theme.number(value), anchor=CENTRE, optional=True)
+                figure.text(x, bottom + 1.1 * em, theme.number(value), anchor=CENTRE, optional=True)
 
     def y_axis(self, unit: str, *, grid: bool = True, whole: bool = False) -> None:
         """Takes 3.4 em left of the box, and 1.6 em above it for the unit."""

@@ -38,7 +38,7 @@ class Choices:
 
     channel: str | None = None
     condition: str | None = None
-    #: The condition that the difference wave subtracts.
+    #: The condition that the difference wave compares with.
     versus: str | None = None
     method: str | None = None
     component: str | None = None

@@ -124,7 +124,7 @@ COMMANDS = (
     Command("next_channel", ("Down",), "Next channel", _next("channel")),
     Command("previous_channel", ("Up",), "Previous channel", _next("channel", -1)),
     Command("condition", ("C",), "Next condition", _next("condition")),
-    Command("versus", ("D",), "Next condition to subtract", _next("versus")),
+    Command("versus", ("D",), "Next condition to compare with", _next("versus")),
     Command("method", ("M",), "Next method", _next("method")),
     Command("component", ("K",), "Next component", _next("component")),
     Command("sort", ("O",), "Sort by arrival, amplitude or latency", _next("sort")),

@@ -35,6 +35,7 @@ class Key:
     name: str
     colour: str
     suffix: str = ""
+    dashed: bool = False
 
 
 class Shapes(Layer):
@@ -52,7 +53,7 @@ class Shapes(Layer):
         rows = np.empty((np.broadcast(x0, y0, x1, y1).size, 9), np.float32)
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = x0, y0, x1, y1
         rows[:, 4:8], rows[:, 8] = theme.rgba(colour) if isinstance(colour, str) else colour, width
-        self.strokes.append(rows[np.isfinite(rows[:, :4].sum(axis=1))])
+        self.strokes.append(rows)
 
     def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1.0) -> None:
         xs, ys = np.asarray(x), np.asarray(y)
@@ -100,7 +101,7 @@ class Shapes(Layer):
         for index, value in enumerate(values):
             quads[:, index // 2, index % 2] = value
         quads[..., 2:] = theme.rgba(colour) if isinstance(colour, str) else colour[..., None, :]
-        self.fills.append(quads[np.isfinite(quads.sum(axis=(1, 2)))])
+        self.fills.append(quads)
 
 
 class Figure:
@@ -114,6 +115,7 @@ class Figure:
         self.shapes = Shapes(QRectF(0, 0, width, height))
         self.layers: list[Layer] = [self.shapes]
         self.labels: list[Label] = []
+        self._taken: list[tuple[float, float, float, float]] = []
 
     def layer(self, clip: QRectF) -> Shapes:
         """Shapes that lie over the earlier ones."""
@@ -141,11 +143,14 @@ class Figure:
             room = self.width - (x if anchor == LEFT else 0) - self.em / 2
         line, width = theme.fitted(text, size, bold, max(0, int(room)))
         left = min(max(x - anchor * width, 1), self.width - width - 1)
-        box = QRectF(left, y - 0.55 * size, width, 1.1 * size)
-        spaced = box.adjusted(-size / 4, 0, size / 4, 0)
-        if optional and any(spaced.intersects(label.box) for label in self.labels):
-            return QRectF()
+        top, right, bottom = y - 0.55 * size, left + width, y + 0.55 * size
+        if optional:
+            for x0, y0, x1, y1 in self._taken:
+                if y0 < bottom and top < y1 and x0 < right + size / 4 and left - size / 4 < x1:
+                    return QRectF()
+        box = QRectF(left, top, width, bottom - top)
         if line:
+            self._taken.append((left, top, right, bottom))
             self.labels.append(Label(line, box, colour, size, bold, backed))
         return box
 
@@ -153,6 +158,20 @@ class Figure:
         em = self.em
         box = self.text(0.7 * em, 1.1 * em, title, theme.TEXT, size=round(1.1 * em), bold=True)
         self.text(box.right() + 0.6 * em, 1.15 * em, detail, colour)
+
+    def legend_rows(self, keys: list[Key]) -> list[list[Key]]:
+        """As few rows as leave every name a readable part."""
+        rows: list[list[Key]] = []
+        spare = 0.0
+        for key in keys:
+            name, suffix = (theme.fitted(part, self.small)[1] for part in (key.name, key.suffix))
+            needed = min(name, 5 * self.em) + suffix + 1.7 * self.em
+            if needed > spare:
+                rows.append([])
+                spare = self.width - 0.8 * self.em
+            rows[-1].append(key)
+            spare -= needed
+        return rows
 
     def legend(self, y: float, keys: list[Key], left: float | None = None) -> None:
         """A row of names with their colours. Long names share the room that short ones leave."""
@@ -169,7 +188,10 @@ class Figure:
         for key in keys:
             if x > self.width - 3 * em:
                 return
-            self.shapes.segments(x, y, x + 0.55 * em, y, key.colour, 2.2 * self.pen)
+            if key.dashed:
+                self.shapes.dots(x + np.linspace(0, 0.6 * em, 3), y, key.colour, 1.5 * self.pen)
+            else:
+                self.shapes.segments(x, y, x + 0.55 * em, y, key.colour, 2.2 * self.pen)
             name = theme.fitted(key.name, small, room=max(0, int(most)))[0]
             x = self.text(x + 0.95 * em, y, name + key.suffix).right() + 0.75 * em
 

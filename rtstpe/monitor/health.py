@@ -41,6 +41,11 @@ def clock_text(seconds: float | None) -> str:
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
 
 
+def condition_text(name: str) -> str:
+    """A condition that is named by its code would read as a figure."""
+    return f"code {name}" if name.isdigit() else name
+
+
 def tally(outcomes: Mapping[str, int]) -> tuple[int, int]:
     """The accepted trials, and all the others."""
     accepted = outcomes.get("accepted", 0)
@@ -138,7 +143,7 @@ def _response(status: Status) -> Reading:
         return Reading("Response", "not yet" if status["state"] != "finished" else "not found")
     total = len(status["detected"])
     value = "detected" if len(found) == total else f"in {len(found)} of {total}"
-    detail = listing((f"{name} after {n}" for name, n in found.items()), 4)
+    detail = listing((f"{condition_text(name)} after {n}" for name, n in found.items()), 4)
     return Reading("Response", value, detail, Level.GOOD)
 
 

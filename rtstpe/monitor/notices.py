@@ -99,4 +99,4 @@ def _standing_message(link: Link) -> tuple[str, str]:
         parts.insert(0, "Last rejected: trial {}, {}".format(*run.rejection))
     if run.last_trial >= run.capacity:
         parts.insert(0, f"Showing the last {run.capacity} trials")
-    return "   ·   ".join(parts) or "Closing this window leaves the run going.", theme.MUTED
+    return "   ·   ".join(parts) or "Press ? for the keys.", theme.MUTED

@@ -86,10 +86,11 @@ class Layer:
 
 
 class Target:
-    """A frame buffer. Each user keeps its own, as changing the size of one is slow."""
+    """A frame buffer and its image. Each user keeps its own, as changing the size is slow."""
 
     def __init__(self) -> None:
         self.buffer = gloo.FrameBuffer(gloo.Texture2D((1, 1, 4), internalformat="rgba8"))
+        self.image = QImage(1, 1, QImage.Format.Format_RGB32)
 
 
 class Renderer:
@@ -117,7 +118,9 @@ class Renderer:
         self._indices = gloo.IndexBuffer(_TWO_TRIANGLES)
         self._texture = gloo.Texture2D((1, 1, 4), interpolation="linear")
         self._image["corner"], self._image["pixels"] = (_CORNERS + 1) / 2, self._texture
-        gloo.set_state(blend=True, depth_test=False, clear_color=self._background())
+        gloo.set_state(
+            blend=True, scissor_test=True, depth_test=False, clear_color=self._background()
+        )
         gloo.set_blend_func("src_alpha", "one_minus_src_alpha", "zero", "one")
 
     @staticmethod
@@ -136,20 +139,20 @@ class Renderer:
         self._context.makeCurrent(self._surface)
         if target.buffer.shape != (height, width):
             target.buffer.resize((height, width))
+            target.image = QImage(width, height, QImage.Format.Format_RGB32)
         with target.buffer:
             gloo.set_viewport(0, 0, width, height)
-            gloo.set_state(scissor_test=False, line_width=max(1, round(ratio)))
+            gloo.set_scissor(0, 0, width, height)
+            gloo.set_line_width(max(1, round(ratio)))
             gloo.clear(color=True, depth=False, stencil=False)
-            gloo.set_state(scissor_test=True)
             for layer in layers:
                 self._draw(layer, (width, height, ratio))
             self._canvas.flush()
-            pixels = gloo.gl.glReadPixels(
-                0, 0, width, height, gloo.gl.GL_RGBA, gloo.gl.GL_UNSIGNED_BYTE
-            )
-        image = QImage(pixels, width, height, QImage.Format.Format_RGB32).copy()
-        image.setDevicePixelRatio(ratio)
-        return image
+            # Straight into the image: vispy's own read makes two more copies.
+            form = (int(gloo.gl.GL_RGBA), int(gloo.gl.GL_UNSIGNED_BYTE))
+            self._context.functions().glReadPixels(0, 0, width, height, *form, target.image.bits())
+        target.image.setDevicePixelRatio(ratio)
+        return target.image
 
     def _draw(self, layer: Layer, frame: tuple[int, int, float]) -> None:
         clip, ratio = layer.clip, frame[2]
@@ -174,6 +177,9 @@ class Renderer:
             self._quads(self._stroke, vertices, frame)
 
     def _quads(self, program: gloo.Program, quads: Float32, frame: tuple[int, int, float]) -> None:
+        # Drivers differ in what they make of a NaN.
+        if not np.isfinite(quads.sum()):
+            quads = quads[np.isfinite(quads.sum(axis=(1, 2)))]
         if len(quads):
             self._load(program, quads, frame)
             firsts = np.arange(0, 4 * len(quads), 4, dtype=np.uint32)

@@ -14,6 +14,7 @@ from rtstpe.denoisers.wavelet_basis import WaveletBasis
 from rtstpe.errors import InputError, listing
 from rtstpe.monitor import previews, theme
 from rtstpe.monitor.choices import Choices, Moment
+from rtstpe.monitor.health import condition_text
 from rtstpe.monitor.run_state import RunState
 from rtstpe.monitor.spool import Series
 from rtstpe.settings import WaveletWindow
@@ -53,12 +54,14 @@ class Scene:
         chosen = _first((choices.component, rule.get("component")), known)
         self.component_index = known.index(chosen or known[0])
         self.component = self.components[self.component_index]
-        target = self.status["settings"].get("target", "target")
         begun = [name for name in self.conditions if name in self.moment.metrics]
-        wanted = (choices.condition, rule.get("condition"), target, *begun)
+        wanted = (choices.condition, rule.get("condition"), *begun)
         self.condition = _first(wanted, self.conditions)
         others = [name for name in self.conditions if name != self.condition]
-        self.versus = _first((choices.versus, *begun), others)
+        target = self.status["settings"].get("target", "target")
+        self.versus = _first((choices.versus, target, *begun), others)
+        #: The difference wave is the first of these less the second. A target comes first.
+        self.contrast = (self.condition, self.versus)[:: -1 if self.versus == target else 1]
         self._prefix = "sham." if choices.sham else "trial."
         self.topics = (f"{self._prefix}filtered", f"{self._prefix}{self.method}")
         self._averages: dict[str | None, Average | None] = {}
@@ -74,7 +77,11 @@ class Scene:
     @property
     def subject(self) -> str:
         """For a panel's heading."""
-        return " · ".join(filter(None, (self.channel_name, self.condition)))
+        return " · ".join(filter(None, (self.channel_name, self.condition_label)))
+
+    @property
+    def condition_label(self) -> str:
+        return condition_text(self.condition or "")
 
     def find(self, channel: str | None) -> int | None:
         with suppress(InputError):
@@ -186,11 +193,10 @@ class Scene:
             return "This run had no sham trials." if over else "Waiting for the first sham trial."
         outcomes = status["counts"].get(self.condition, {})
         if outcomes.get("accepted"):
-            return f"Waiting for a trial of {self.condition}, or for the run's history."
+            return f"Waiting for a trial of {self.condition_label}, or for the run's history."
         if outcomes:
-            return (
-                f"Every trial of {self.condition} was rejected. The last: {self.run.rejection[1]}"
-            )
+            reason = self.run.rejection[1]
+            return f"Every trial of {self.condition_label} was rejected. The last: {reason}"
         if over:
             return "The run has finished without a trial here."
         if not source["seconds"]:

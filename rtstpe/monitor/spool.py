@@ -1,5 +1,6 @@
 """One topic's trials in a temporary file, so that a long run does not grow in memory."""
 
+import os
 import shutil
 import tempfile
 import threading
@@ -58,6 +59,15 @@ def _record(layout: EpochLayout) -> "np.dtype[np.void]":
     return np.dtype([("step", "f4"), ("measures", "f4", measures), wave, ("bad", "?")])
 
 
+def _seek_and_read(file: int, size: int, offset: int) -> bytes:
+    os.lseek(file, offset, os.SEEK_SET)
+    return os.read(file, size)
+
+
+# Windows has no pread.
+_read_at = getattr(os, "pread", _seek_and_read)
+
+
 def spool_capacity(layout: EpochLayout) -> int:
     """How many trials to keep. A dozen topics together take at most a quarter of the free disk."""
     try:
@@ -85,7 +95,7 @@ class TrialSpool:
         self._width = 0
         # The channel last asked for, by slot, so that a new trial costs one read.
         self._cached_channel = -1
-        self._cached = Series.blank(0, layout)
+        self._cached = Series.blank(capacity, layout)
 
     def add(self, message: Message, condition: int) -> None:
         trial = message.header["trial"]
@@ -124,8 +134,7 @@ class TrialSpool:
                 return Series.blank(0, self._layout)
             channel = min(channel, self._width - 1)
             if channel != self._cached_channel:
-                self._cached = Series.blank(len(self._trials), self._layout)
-                self._cached_channel = channel
+                self._cached.trials[:], self._cached_channel = -1, channel
             oldest = max(0, self._trials.max() - len(self._trials) + 1)
             kept = (self._trials >= oldest) & (self._trials <= last_trial)
             slots = np.flatnonzero(kept & (self._conditions == condition))
@@ -133,10 +142,9 @@ class TrialSpool:
             return self._cached[slots[np.argsort(self._trials[slots])]]
 
     def _read(self, slots: Ints) -> None:
-        size, cached, parts = self._record.itemsize, self._cached, []
-        for offset in ((slots * self._width + self._cached_channel) * size).tolist():
-            self._file.seek(offset)
-            parts.append(self._file.read(size))
+        size, cached, file = self._record.itemsize, self._cached, self._file.fileno()
+        offsets = ((slots * self._width + self._cached_channel) * size).tolist()
+        parts = [_read_at(file, size, offset) for offset in offsets]
         records = np.frombuffer(b"".join(parts), self._record)
         cached.waves[slots] = records["wave"] * records["step"][:, None]
         cached.measures[slots], cached.bad[slots] = records["measures"], records["bad"]

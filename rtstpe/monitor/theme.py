@@ -81,12 +81,10 @@ def style_sheet(em: int) -> str:
             "Helvetica Neue", "Liberation Sans"; }}
         Window, QDialog, QMenu, QAbstractItemView, QLineEdit, QHeaderView::section, QToolTip {{
             background: {WINDOW}; color: {TEXT}; selection-background-color: {BLUE}; }}
-        Toolbar QLabel {{ color: {MUTED}; }}
         QComboBox, QToolButton, QPushButton {{
             background: {RAISED}; border: none; border-radius: 3px;
             padding: {em // 3}px {em // 2}px; }}
         QComboBox {{ combobox-popup: 0; }}
-        QComboBox::drop-down {{ border: none; width: {em}px; }}
         QToolButton::menu-indicator {{ image: none; }}
         QComboBox:hover, QToolButton:hover, QPushButton:hover, QPushButton:focus,
         QMenu::item:selected {{ background: {AXIS}; }}

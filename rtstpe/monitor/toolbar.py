@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from functools import partial
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QMenu, QToolButton, QWidget
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QAction, QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
+from rtstpe.monitor import theme
 from rtstpe.monitor.commands import options
+from rtstpe.monitor.figure import Figure
 from rtstpe.monitor.scene import Scene
 
 # Choice -> its caption, and its share of the spare width.
 _LISTS = {
     "channel": ("Channel", 4),
     "condition": ("Condition", 5),
-    "versus": ("minus", 5),
+    "versus": ("Compared with", 5),
     "method": ("Method", 4),
-    "component": ("Peak", 3),
-    "sort": ("Sort", 4),
+    "component": ("Component", 4),
+    "sort": ("Sort by", 4),
 }
 _BUTTONS = {
     "smaller": "−",
@@ -32,6 +34,34 @@ _BUTTONS = {
 _MENU = ("bad", "pause", "all_channels", "", "settings", "undo", "picture", "", "stop")
 
 
+class Chooser(QComboBox):
+    """A list that holds its own caption, and shortens a long name instead of clipping it."""
+
+    def __init__(self, caption: str) -> None:
+        super().__init__()
+        self.setAccessibleName(caption)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+        self.setMaxVisibleItems(24)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        em, (width, height) = self.font().pixelSize(), (self.width(), self.height())
+        figure, x = Figure(width, height, em), 0.6 * em
+        figure.text(x, 0.29 * height, self.accessibleName(), size=round(0.8 * em))
+        figure.text(x, 0.7 * height, self.currentText(), theme.TEXT, size=em, room=width - 2 * em)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(
+                QColor(theme.faded(theme.AXIS, 0.6) if self.underMouse() else theme.RAISED)
+            )
+            painter.drawRoundedRect(self.rect(), 3, 3)
+            painter.setBrush(QColor(theme.MUTED if self.isEnabled() else theme.AXIS))
+            tip, arm = QPointF(width - 0.8 * em, 0.76 * height), 0.3 * em
+            painter.drawPolygon([tip, tip - QPointF(arm, arm), tip + QPointF(arm, -arm)])
+            figure.paint_labels(painter)
+
+
 class Toolbar(QWidget):
     """Nothing here takes the keyboard, so the shortcuts always work."""
 
@@ -40,25 +70,17 @@ class Toolbar(QWidget):
 
     def __init__(self, actions: Mapping[str, QAction]) -> None:
         super().__init__()
-        self.lists: dict[str, QComboBox] = {}
+        self.lists: dict[str, Chooser] = {}
         self.buttons: dict[str, QToolButton] = {}
         self._names: dict[str, tuple[str, ...]] = {}
         self._row = row = QHBoxLayout(self)
-        row.setContentsMargins(2, 0, 0, 0)
+        row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(4)
         for choice, (caption, share) in _LISTS.items():
-            self.lists[choice] = box = QComboBox()
-            box.setAccessibleName(caption)
-            box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            box.setSizeAdjustPolicy(
-                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-            )
-            box.setMinimumWidth(40)
-            box.setMaxVisibleItems(24)
+            self.lists[choice] = box = Chooser(caption)
             box.textActivated.connect(partial(self.chose.emit, choice))
-            row.addWidget(QLabel(caption))
             row.addWidget(box, share)
-            row.addSpacing(4)
+        row.addSpacing(8)
         for name, caption in _BUTTONS.items():
             self._add_button(name, caption, actions[name])
         menu = QMenu(self)
@@ -72,6 +94,7 @@ class Toolbar(QWidget):
     def _add_button(self, name: str, caption: str, action: QAction | None = None) -> QToolButton:
         self.buttons[name] = button = QToolButton()
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
         button.setText(caption)
         if action is not None:
             action.setIconText(caption)

@@ -92,7 +92,8 @@ class Window(QWidget):
         return not (self._urgent or self._stale or scene is None or self._outdated(scene))
 
     def _outdated(self, scene: Scene) -> bool:
-        return scene.run is not self.link.run or scene.run.version(scene.topics) != self._version
+        changed = scene.run.version(scene.topics) != self._version
+        return scene.run is not self.link.run or (changed and not self.choices.frozen)
 
     def tick(self) -> None:
         """One frame."""
@@ -152,6 +153,7 @@ class Window(QWidget):
         if em != self.em:
             self.em = em
             self.setStyleSheet(theme.style_sheet(em))
+            self.toolbar.setFixedHeight(round(2.6 * em))
         self.redraw_soon()
 
     def event(self, event: QEvent) -> bool:

@@ -28,21 +28,23 @@ class AveragesPanel(WavesPanel):
         rest = [scene.average_of_all_channels(name) for name in names[len(coloured) :]]
         rest_waves = [mean[scene.channel] for mean in rest if mean is not None]
         rest_waves = [] if scene.choices.sham else rest_waves
-        first, second = (averages.get(name or "") for name in (scene.condition, scene.versus))
+        first, second = (averages.get(name or "") for name in scene.contrast)
         difference = [first.wave - second.wave] if first and second else []
         # The band of a few trials is huge, and would squash everything else.
         edges = (np.abs(mean.wave) + mean.margin for mean in averages.values() if mean.count >= 8)
-        reach = largest(*(mean.wave for mean in averages.values()), *edges, *difference)
+        reach = largest(
+            *(mean.wave for mean in averages.values()), *edges, *difference, *rest_waves
+        )
 
         entries = [
             Key(name, scene.colour(name), f" ({mean.count})") for name, mean in averages.items()
         ]
-        extra = [Key("difference", theme.TEXT)] * len(difference)
+        short = (theme.fitted(str(n), figure.small, room=5 * figure.em)[0] for n in scene.contrast)
+        extra = [Key("", theme.TEXT, " − ".join(short), dashed=True)] * len(difference)
         extra += [Key("", theme.AXIS, f"{len(rest_waves)} more")] * bool(rest_waves)
         keys = entries + extra
         # The legend comes first, as its rows decide where the axes start.
-        per_row = max(3, int(figure.width / (8 * figure.em)))
-        rows = [keys[at : at + per_row] for at in range(0, len(keys), per_row)]
+        rows = figure.legend_rows(keys)
         for index, row in enumerate(rows):
             figure.legend((2.6 + 1.25 * index) * figure.em, row)
         axes = self.epoch_axes(figure, scene, reach, len(rows))

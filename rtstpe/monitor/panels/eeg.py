@@ -48,12 +48,12 @@ class EegPanel(Panel):
         part = f"{channels.start + 1}–{channels.stop} of " * (len(channels) < len(names))
         figure.heading(self.title, f"{part}{len(names)} channel{'s' * (len(names) > 1)}")
         self.axes = axes = Axes(figure, box, (-SHOWN_S, 0), (channels.stop, channels.start))
-        axes.x_axis("s", grid=False)
+        axes.x_axis("0 s", grid=False)
         colours = self._name_rows(axes, scene)
         row = axes.box.height() / len(channels)
         # Rows get more microvolts as they get thinner, but not in proportion.
         usual = self._usual(signal) * min(6, 6 * (row / em) ** 0.5)
-        spacing = round_up(usual, (1, 2, 5)) / scene.choices.eeg_gain
+        spacing = round_up(usual) / scene.choices.eeg_gain
         self._key(axes, spacing / row, scene)
         size = (
             max(1, round(side * figure.ratio)) for side in (axes.box.width(), axes.box.height())

@@ -41,16 +41,19 @@ class ImagesPanel(Panel):
         choices, filtered, denoised = scene.choices, scene.filtered, scene.denoised
         by = "arrival" if choices.sort == "arrival" else f"{scene.component.name} {choices.sort}"
         if choices.sham:
-            figure.heading("Sham images", f"no response here · {scene.subject}", theme.YELLOW)
+            figure.heading(
+                "Sham images", f"any response here is false · {scene.subject}", theme.YELLOW
+            )
         else:
-            figure.heading(self.title, f"{scene.channel_name} · by {by} · {scene.condition or ''}")
+            figure.heading(self.title, f"by {by} · {scene.subject}")
         if not len(filtered):
             figure.notice("Waiting for the first sham trial." if choices.sham else "No trial yet.")
             return
-        # Row for row the same trials. Those that the method skipped or still owes stay grey.
+        # Row for row the same trials. Those that the method left out or still owes stay grey.
         _, rows, done = np.intersect1d(filtered.trials, denoised.trials, True, return_indices=True)
         beside = np.full_like(filtered.waves, np.nan)
         beside[rows] = denoised.waves[done]
+        beside[rows[denoised.bad[done]]] = np.nan
         key = np.full(len(filtered), np.nan)
         if column := SORT_ORDERS.index(choices.sort):
             key[rows] = denoised.measures[done, scene.component_index, column - 1]
@@ -58,14 +61,14 @@ class ImagesPanel(Panel):
         self.order = filtered.trials[order]
 
         em, area = figure.em, self.inner(top=3.8, right=4.4)
-        width = (area.width() - em) / 2
+        width, step = area.width() / 2 - 0.9 * em, area.width() / 2 + 0.9 * em
         sample = filtered.waves[~filtered.bad][-200:] if not filtered.bad.all() else filtered.waves
         limit = round_up(2 * float(np.sqrt(np.mean(np.square(sample)))), (1, 2, 3, 4, 6, 8))
         limit /= choices.gain
         times, places = (scene.times_ms[0], scene.times_ms[-1]), (0.5, len(order) + 0.5)
         sides = (("filtered", filtered.waves), (scene.method_label, beside))
         for index, (name, waves) in enumerate(sides):
-            box = QRectF(area.left() + index * (width + em), area.top(), width, area.height())
+            box = QRectF(area.left() + index * step, area.top(), width, area.height())
             axes = Axes(figure, box, times, places)
             self.axes += (axes,)
             values = pixel_rows(waves[order], max(1, round(axes.box.height() * figure.ratio)))
@@ -81,7 +84,7 @@ class ImagesPanel(Panel):
             axes.shapes.line(axes.x(key[order]), axes.y(np.arange(len(key)) + 1), theme.TEXT)
         if choices.trial is not None:
             y = axes.y(np.flatnonzero(self.order == scene.trial) + 1)
-            figure.shapes.dots(axes.box.left() - em / 2, y, theme.YELLOW, 0.6 * em)
+            figure.shapes.dots(axes.box.left() - 0.9 * em, y, theme.YELLOW, 0.6 * em)
         colour_bar(figure, area.right() + 0.7 * em, area.top(), area.bottom(), limit)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

@@ -1,6 +1,7 @@
 """What all panels share."""
 
 import math
+import sys
 from typing import ClassVar
 
 from PySide6.QtCore import QRectF, Qt, Signal
@@ -36,7 +37,14 @@ class Panel(QWidget):
     def refresh(self, scene: Scene, em: int) -> None:
         ratio = self.devicePixelRatioF()
         self.scene, self.figure = scene, Figure(self.width(), self.height(), em, ratio)
-        self.draw(self.figure, scene)
+        try:
+            self.draw(self.figure, scene)
+        except Exception:
+            # The old picture would pass for the new choice, and the other panels must go on.
+            self.figure = Figure(self.width(), self.height(), em, ratio)
+            self.figure.heading(self.title)
+            self.figure.notice("This cannot be drawn.")
+            sys.excepthook(*sys.exc_info())
         width, height = (max(1, math.ceil(ratio * side)) for side in (self.width(), self.height()))
         self._picture = self._renderer.render(
             self._target, self.figure.layers, width, height, ratio

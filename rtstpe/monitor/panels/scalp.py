@@ -48,12 +48,12 @@ class ScalpPanel(Panel):
         if len(loose):
             sizes[loose] = self._grid(figure, cells, loose, values, limit, scene, bad)
         marks, (x, y) = figure.shapes, self.places.T
-        self._faults(figure, x[bad], y[bad], np.minimum(sizes[bad], em / 2), True)
-        doubtful = faulty & ~bad
-        self._faults(figure, x[doubtful], y[doubtful], np.minimum(sizes[doubtful], em / 2), False)
+        doubtful, radii = faulty & ~bad, np.clip(sizes, 0.38 * em, 0.5 * em)
+        self._faults(figure, x[doubtful], y[doubtful], radii[doubtful], False)
+        self._faults(figure, x[bad], y[bad], radii[bad], True)
         if scene.channel not in loose:
-            for colour, width in ((theme.PANEL, 3), (theme.TEXT, 1.5)):
-                radius = sizes[scene.channel] + 2 * figure.pen
+            for colour, width in ((theme.PANEL, 2.4), (theme.TEXT, 1.3)):
+                radius = max(sizes[scene.channel], 0.38 * em) + 2 * figure.pen
                 marks.ring(x[scene.channel], y[scene.channel], radius, colour, width * figure.pen)
         if np.isfinite(values).any():
             middle, half = area.center().y() + em, min(area.height() / 2 - 1.5 * em, 7 * em)
@@ -72,7 +72,7 @@ class ScalpPanel(Panel):
             )
             what = f"{scene.component.name} at "
         at = np.abs(scene.times_ms - time_ms).argmin()
-        when = f"{what}{theme.number(scene.times_ms[at], 0)} ms · {scene.condition}"
+        when = f"{what}{theme.number(scene.times_ms[at], 0)} ms · {scene.condition_label}"
         return average[:, at].copy(), when
 
     def _head(

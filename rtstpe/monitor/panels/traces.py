@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPixmap
 
+from rtstpe.arrays import Float32
 from rtstpe.monitor.renderer import Layer, Renderer, Target
 from rtstpe.monitor.signal_ring import SignalRing
 
@@ -27,6 +28,25 @@ class TraceStyle:
     height: int
     ratio: float
 
+    @property
+    def per_sample(self) -> float:
+        return self.width / SHOWN_S / self.signal.sfreq
+
+    @property
+    def thinning(self) -> int:
+        """How many samples make a point: a pixel's worth, or more where the rows are too thin."""
+        crowded = self.height / len(self.channels) < 6 * self.ratio
+        return max(1, int((3 if crowded else 1.1) * self.ratio / self.per_sample))
+
+
+def _extremes(values: Float32, group: int) -> Float32:
+    """The largest in size of each group of samples, so that thinning hides no spike."""
+    kept = values[:, ::group]
+    for offset in range(1, group):
+        other = values[:, offset::group]
+        kept = np.where(np.abs(other) > np.abs(kept), other, kept)
+    return kept
+
 
 class Traces:
     def __init__(self, renderer: Renderer) -> None:
@@ -43,7 +63,8 @@ class Traces:
     def show(self, style: TraceStyle, now_s: float) -> bool:
         """Whether the picture changed."""
         per_second = style.width / SHOWN_S
-        edge = math.floor(now_s * per_second)
+        # A column is drawn once, so it waits until the point after it is known.
+        edge = math.floor(now_s * per_second - 2 * style.thinning * style.per_sample)
         moved, same = edge - self._edge, style == self._style
         if same and moved == 0:
             return False
@@ -60,13 +81,14 @@ class Traces:
 
     def _render(self, target: Target, style: TraceStyle, left: int, width: int) -> QPixmap:
         """The columns from ``left``, counted from the start of the run."""
-        per_sample = style.width / SHOWN_S / style.signal.sfreq
-        start = math.floor(left / per_sample) - 1
-        stop = math.ceil(min(left + width, self._edge) / per_sample) + 2
-        values = style.signal.read(np.array(style.channels), start, stop)
+        group, per_point = style.thinning, style.thinning * style.per_sample
+        start = math.floor(left / per_point) - 2
+        stop = math.ceil(min(left + width, self._edge) / per_point) + 2
+        samples = style.signal.read(np.array(style.channels), start * group, stop * group)
+        values = _extremes(samples, group)
         row = style.height / len(values) / style.ratio
         points = np.empty((*values.shape, 3), np.float32)
-        points[..., 0] = (np.arange(start, stop) * per_sample - left) / style.ratio
+        points[..., 0] = (np.arange(start, stop) * per_point - left) / style.ratio
         points[..., 2] = known = np.isfinite(values)
         # A wild channel must not paint over all the others.
         reach = max(1.5, len(values) / 24)
@@ -80,5 +102,6 @@ class Traces:
             rows[:, 0, 2] = 0
             layer.traces.append((rows.reshape(-1, 3), colour))
         image = self._renderer.render(target, [layer], width, style.height, style.ratio)
-        image.setDevicePixelRatio(1)
-        return QPixmap.fromImageInPlace(image)
+        pixels = QPixmap.fromImage(image)
+        pixels.setDevicePixelRatio(1)
+        return pixels

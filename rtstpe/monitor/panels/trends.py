@@ -29,7 +29,7 @@ class TrendsPanel(Panel):
         self.axes = ()
         series, em = scene.denoised, figure.em
         virtual = scene.method_label == "spatial"
-        detail = f"{scene.method_label} · {scene.condition if virtual else scene.subject}"
+        detail = f"{scene.method_label} · {scene.condition_label if virtual else scene.subject}"
         name = theme.fitted(scene.component.name, figure.small, room=6 * em)[0]
         title = f"{'Sham ' * scene.choices.sham}{name} by trial"
         if scene.previewed:
@@ -61,6 +61,8 @@ class TrendsPanel(Panel):
             for rule, (trials, levels) in zip(rules, thresholds, strict=True):
                 axes.shapes.line(axes.x(trials), axes.y(levels), theme.VERMILION, figure.pen)
                 legend.append(Key(rule["name"], theme.VERMILION))
+            if column and series.warmup.any():
+                legend.append(Key("warm-up", theme.FAINT))
             self._decisions(axes, scene, measure)
             figure.legend(box.top() - 1.1 * em, legend, box.left())
 
@@ -149,5 +151,7 @@ def _span(scene: Scene, measure: str, values: Float64) -> Span:
     shown = np.append(values[np.isfinite(values)], base)
     low, high = float(shown.min()), float(shown.max())
     margin = 0.08 * (high - low) or 1.0
+    # Decisions are marked along the top.
+    headroom = margin * (2.5 if scene.status["rules"] else 1)
     flipped = measure == "amplitude" and scene.choices.negative_up
-    return (high + margin, low - margin) if flipped else (low - margin, high + margin)
+    return (high + margin, low - headroom) if flipped else (low - margin, high + headroom)

@@ -17,12 +17,19 @@ class TrialPanel(WavesPanel):
         self.axes = None
         filtered, denoised = scene.filtered, scene.denoised
         row, denoised_row = filtered.row_of(scene.trial), denoised.row_of(scene.trial)
+        if denoised_row is not None and denoised.bad[denoised_row]:
+            denoised_row = None
         if row is None:
             figure.heading(self.title, scene.subject)
             figure.notice(scene.waiting_for)
             return
         kind = "Sham trial" if scene.choices.sham else "Trial"
-        figure.heading(f"{kind} {scene.trial}", scene.subject)
+        if filtered.bad[row]:
+            figure.heading(
+                f"{kind} {scene.trial}", f"bad channel · {scene.subject}", theme.VERMILION
+            )
+        else:
+            figure.heading(f"{kind} {scene.trial}", scene.subject)
         # Scaled to the trials around it, so that the axis seldom jumps.
         usual = np.quantile(np.abs(filtered.waves[max(0, row - 30) : row + 1]).max(axis=1), 0.9)
         own = [] if denoised_row is None else [denoised.waves[denoised_row]]
@@ -42,9 +49,6 @@ class TrialPanel(WavesPanel):
             legend = [entry, *legend[scene.method_label == "filtered" :]]
             self._peaks(axes, scene, denoised, denoised_row)
         figure.legend(2.6 * figure.em, legend)
-        if filtered.bad[row]:
-            box, em = axes.box, figure.em
-            figure.text(box.left() + em / 2, box.top() + em, "bad channel", theme.VERMILION)
 
     def _peaks(self, axes: Axes, scene: Scene, series: Series, row: int) -> None:
         figure, shapes, box = axes.figure, axes.shapes, axes.box

@@ -46,7 +46,8 @@ class WaveletsPanel(Panel):
         area.setTop(upper.bottom() + 0.8 * em)
         self.axes = axes = Axes(figure, area, times, (len(basis.levels), 0))
         axes.x_axis("ms")
-        coefficients = basis.analysis @ wave
+        # Each as tall as its share of the wave, so that levels can be compared.
+        coefficients = basis.analysis @ wave * np.abs(basis.synthesis).max(axis=0)
         sign = -1 if scene.choices.negative_up else 1
         heights = 0.46 * sign * coefficients / (largest(coefficients[shown]) or 1)
         size = max(7, min(figure.small, int(area.height() / len(basis.levels) / 1.15)))

@@ -64,7 +64,7 @@ class WavesPanel(Panel):
             return None
         x, grips = point.x(), []
         for component in self.scene.components:
-            left, right = self.axes.x(np.array([component.from_ms, component.to_ms]))
+            left, right = self.axes.x(np.array([component.from_ms, component.to_ms])).tolist()
             if left - _GRIP_PIXELS <= x <= right + _GRIP_PIXELS:
                 at_left = x - left < _GRIP_PIXELS and x - left < right - x
                 edges = (at_left or right - x >= _GRIP_PIXELS, not at_left)
@@ -118,5 +118,6 @@ def _dragged(grip: _Grip, by_ms: float, scene: Scene) -> Component:
     earliest = first - low if grip.edges[0] else low + least - high
     latest = last - high if grip.edges[1] else high - least - low
     shift = float(np.clip(round(by_ms), min(earliest, 0), max(latest, 0)))
-    ends = {"from_ms": low + shift * grip.edges[0], "to_ms": high + shift * grip.edges[1]}
-    return grip.component.model_copy(update=ends)
+    low, high = (low + shift if grip.edges[0] else low), (high + shift if grip.edges[1] else high)
+    name, polarity = grip.component.name, grip.component.polarity
+    return Component(name=name, polarity=polarity, from_ms=low, to_ms=high)
