@@ -1,7 +1,7 @@
 """Sharpens an average with each trial's estimated size and shift, as Woody's filter does.
 
 Moving trials to their best shift would line up their noise too, and build a response out of
-nothing. Here each trial counts by its whole posterior, and what that lines up by chance is taken out.
+nothing. Here each trial counts by its whole posterior, less what that lines up by chance.
 """
 
 import numpy as np

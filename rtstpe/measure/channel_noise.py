@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from rtstpe.arrays import Bools, Float32
 
+_SHRINKAGE = 0.3
 #: Keeps the inverse finite for an average reference, bridged electrodes and noise-free data.
 _LEAST_SHRINKAGE = 1e-3
 
@@ -19,22 +20,23 @@ class ChannelNoise:
 
     def add(self, residuals: Float32, good: Bools, share: float) -> None:
         """Mix in channels x samples of noise, with the weight ``share``."""
-        bad = np.flatnonzero(~good)
         residuals = self.filled(residuals, good)
         self.covariance *= np.float32(1 - share)
         self.covariance += (residuals * np.float32(share / residuals.shape[1])) @ residuals.T
+        if good.all() and self._seen.all():
+            return
         # A filled-in channel lacks its own noise, and would look too good on its return.
-        known = bad[self._seen[bad]]
+        known = np.flatnonzero(~good & self._seen)
         self.covariance[known, known] += share / self.precision[known, known]
         new = np.flatnonzero(good & ~self._seen)
         self.covariance[new, new] += (1 - share) * np.mean(residuals[new] ** 2, axis=1)
         self._seen |= good
 
-    def invert(self, shrinkage: float, covariance: Float32 | None = None) -> None:
-        """Invert the covariance, or another in its place, shrunk toward its diagonal."""
-        matrix = np.array(self.covariance if covariance is None else covariance, np.float64)
+    def invert(self, samples: int) -> None:
+        """Invert the covariance, shrunk toward its diagonal the more, the fewer its ``samples``."""
+        matrix = self.covariance.astype(np.float64)
         variances = np.diag(matrix).copy()
-        shrinkage = max(shrinkage, _LEAST_SHRINKAGE)
+        shrinkage = max(_SHRINKAGE * len(matrix) / (len(matrix) + samples), _LEAST_SHRINKAGE)
         matrix *= 1 - shrinkage
         np.fill_diagonal(matrix, variances + 1e-4 * variances.mean() + 1e-12)
         factor, _ = lapack.dpotrf(matrix.T, overwrite_a=True)

@@ -9,6 +9,7 @@ from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.alignment import Alignment
 from rtstpe.measure.cosines import CosineBasis
+from rtstpe.measure.readout import read_out
 from rtstpe.measure.recency import newest_share
 from rtstpe.measure.shapes import ShapeFinder
 from rtstpe.measure.shift_posterior import SHIFTS, Posterior, infer
@@ -19,6 +20,7 @@ from rtstpe.settings import Component, Settings
 #: The filter's skirt still holds signal, up to this multiple of the band's upper edge.
 _BEYOND_BAND = 2.0
 _MOST_COSINES = 64
+_MOST_LOST_SLOPE = 0.6
 #: Limits on the factor that gives the waveform the size of the plain average.
 _RESCALING = 0.05, 3.0
 
@@ -73,45 +75,22 @@ class ComponentFit:
             priors.log_probability,
         )
         deviation = (posterior.waveform - self._expected) * use[:, None]
-        size, size_variance, spread = self._amplitudes(posterior)
-        shift, shift_variance = self._shifts(posterior)
+        return Fit(coefficients, deviation, posterior, *self._measure(posterior))
+
+    def _measure(self, posterior: Posterior) -> tuple[Float32, Float32]:
+        priors = self._variability
+        change, between, within, shift, shift_variance = read_out(
+            posterior, priors.variance, priors.shifts_ms
+        )
+        prior = priors.variance[:, : change.shape[1]]
+        # Not knowing the shift draws amplitudes toward their mean too. This gives the slope back.
+        slope = 1 - self._lost_slope
+        size, size_variance = 1 + change / slope, (within + self._lost_slope * prior) / slope
         peak_uv, peak_ms, peak_uv_variance, peak_ms_variance = self._peaks
         variance = peak_uv**2 * size_variance + peak_uv_variance * size**2 / (1 + size_variance)
         errors = np.sqrt([variance, shift_variance + peak_ms_variance])
-        measures = np.array([peak_uv * size, peak_ms + shift, *errors])
-        return Fit(coefficients, deviation, posterior, measures, spread)
-
-    def _amplitudes(self, posterior: Posterior) -> tuple[Float32, Float32, Float32]:
-        """Sizes relative to the mean with the prior's shrinkage undone, their errors' variance,
-        and `Fit.spread`.
-        """
-        count = self._lost_slope.shape[1]
-        prior, probability = self._variability.variance[:, :count], posterior.probability[..., None]
-        variance = posterior.variances[:, :count]
-        reliability = np.maximum(1 - variance / prior[..., None], 1e-5)
-        changes = posterior.changes[:, :count] / reliability
-        change, square, noise = (
-            np.stack([changes, changes**2, variance / reliability]) @ probability
-        )[..., 0]
-        # Not knowing the shift draws amplitudes toward their mean too. This gives the slope back.
-        slope = 1 - self._lost_slope
-        spread = np.clip((square - change**2) / (prior + noise), 0, 0.6)
-        return 1 + change / slope, (noise + self._lost_slope * prior) / slope, spread
-
-    def _shifts(self, posterior: Posterior) -> tuple[Float32, Float32]:
-        """Each component's mean shift in milliseconds, and its variance."""
-        count, priors = self._lost_slope.shape[1], self._variability
-        size, variances = 1 + posterior.changes[:, :count], posterior.variances
-        # A derivative's weight is size times shift, so a large response tells more of its shift.
-        doubt = np.minimum(variances[:, count:] / priors.variance[:, count:, None], 1)
-        scale = doubt * (1 + priors.variance[:, :count, None])
-        scale += (1 - doubt) * (size**2 + variances[:, :count])
-        shifts = priors.shifts_ms + posterior.changes[:, count:] * size / scale
-        # Latency is that of a response which is there, and not of an inverted one.
-        weights = posterior.probability[:, None] * (np.maximum(size, 0) ** 2 + variances[:, :count])
-        squares = shifts**2 + variances[:, count:] / scale
-        mean, square = np.einsum("mcks,cks->mck", [shifts, squares], weights) / weights.sum(axis=2)
-        return mean, np.maximum(square - mean**2, 0)
+        spread = np.minimum(between / (prior + within), _MOST_LOST_SLOPE)
+        return np.array([peak_uv * size, peak_ms + shift, *errors]), spread
 
     def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> None:
         """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit."""

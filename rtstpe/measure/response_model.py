@@ -50,7 +50,7 @@ class ResponseModel:
         self._last: tuple[Float32, Bools, list[Fit]] | None = None
 
     def _fit(self, trial: Float32, use: Bools) -> tuple[list[Fit], Float32]:
-        """Each group sees what the groups before it left. Also gives the sum of their deviations."""
+        """Each group sees what the groups before it left. Also gives their summed deviations."""
         fits: list[Fit] = []
         fitted = np.zeros_like(trial)
         for model in self._models:

@@ -31,12 +31,6 @@ class Posterior:
     #: The mean of the fitted response: channels x cosines.
     waveform: Float32
 
-    @property
-    def variances(self) -> Float32:
-        """Channels x terms x shifts."""
-        channels, size, _, _ = self.covariance.shape
-        return self.covariance.reshape(channels, -1, SHIFTS)[:, :: size + 1]
-
 
 def infer(
     response: Float32,
@@ -46,17 +40,15 @@ def infer(
     log_prior: Float32,
 ) -> Posterior:
     """``response`` and the noise's ``precision`` are channels x cosines, ``terms`` is channels x
-    terms x cosines x shifts, ``prior_inverse`` that of the weights, and ``log_prior`` of the shifts.
+    terms x cosines x shifts, ``prior_inverse`` is the weights' and ``log_prior`` the shifts'.
     """
     channels, size, _, _ = terms.shape
     covariance = np.empty((channels, size, size, SHIFTS), np.float32)
     changes, pivots = np.empty((2, channels, size, SHIFTS), np.float32)
     log_odds = log_prior.copy()
     _regress(response, precision, terms, prior_inverse, covariance, changes, pivots, log_odds)
-    log_odds -= np.log(pivots, out=pivots).sum(axis=1) / 2
-    probability = np.exp(np.maximum(log_odds - log_odds.max(axis=1, keepdims=True), -25))
-    probability /= probability.sum(axis=1, keepdims=True)
-    waveform = np.empty_like(response)
+    _relative_to_best(log_odds, np.log(pivots, out=pivots))
+    probability, waveform = np.exp(log_odds, out=log_odds), np.empty_like(response)
     _mix(terms, probability, changes, waveform)
     return Posterior(probability, changes, covariance, waveform)
 
@@ -139,10 +131,30 @@ def _invert(matrices: Float32, start: int, size: int, pivots: Float32, first_piv
 
 
 @kernel(fastmath=True)
+def _relative_to_best(log_odds: Float32, log_pivots: Float32) -> None:
+    channels, size, _ = log_pivots.shape
+    for channel in range(channels):
+        odds = load(log_odds, channel, 1)
+        for row in range(channel * size, (channel + 1) * size):
+            odds = odds - load(log_pivots, row, 1) * 0.5
+        store(log_odds, channel, odds)
+        best = log_odds[channel, 0]
+        for shift in range(SHIFTS):
+            best = max(best, log_odds[channel, shift])
+        # The floor keeps later products clear of slow subnormal numbers.
+        store(log_odds, channel, maximum(odds - best, -25.0))
+
+
+@kernel(fastmath=True)
 def _mix(terms: Float32, probability: Float32, changes: Float32, waveform: Float32) -> None:
+    """Scale ``probability`` to a sum of one, and fill in the posterior mean ``waveform``."""
     channels, size, cosines, _ = terms.shape
     sums = np.empty((cosines, SHIFTS), np.float32)
     for channel in range(channels):
+        total = np.float32(0)
+        for shift in range(SHIFTS):
+            total += probability[channel, shift]
+        store(probability, channel, load(probability, channel, 1) / total)
         for row in range(channel * size, (channel + 1) * size):
             weight = load(changes, row, 1) + (1.0 if row % size < size // 2 else 0.0)
             weight = weight * load(probability, channel, 1)

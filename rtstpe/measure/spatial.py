@@ -121,7 +121,7 @@ class SpatialMethod:
 
     def _refit_filter(self, trials: int) -> None:
         channels = len(self._names)
-        self._noise.invert(0.3 * channels / (channels + trials * self._basis.size))
+        self._noise.invert(trials * self._basis.size)
         # A channel that has had few trials has a noisy average, and is left out for now.
         count = self._moments.count
         usable = count >= min(trials / 2, WARMUP_TRIALS)

@@ -26,7 +26,7 @@ class TrialNoise:
         self._terms, self._filters = np.zeros((2, channels, terms, basis.size), np.float32)
 
     def beside_response(self, difference: Float32) -> Float32:
-        """The power in a trial's difference from the average that no change of response explains."""
+        """The power of a difference from the average that no change of response explains."""
         weights = np.einsum("cif,cf->ci", self._filters, difference)
         return (difference - np.einsum("cif,ci->cf", self._terms, weights)) ** 2
 

@@ -1,0 +1,208 @@
+"""How well each method's amplitudes and latencies follow a known truth, through the whole path.
+
+python -m benchmarks.single_trial_accuracy [SECTION ...]
+
+The sections are targets, methods and others. With none named, all are run.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from benchmarks import single_trial_accuracy_truth as truth
+from benchmarks.harness import print_table, verdict
+from benchmarks.single_trial_accuracy_ceiling import Ceiling, CleanResponses
+from benchmarks.single_trial_accuracy_truth import Background, Response
+from rtstpe.arrays import Float64
+from rtstpe.results import Trial
+from rtstpe.settings import Settings
+
+SNRS = (0.2, 1.0)
+FIRST_SCORED = 40
+INTERVAL_S = 0.88
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Of one component. Latency is scored in the trials that hold a response."""
+
+    amplitude_r: float
+    latency_r: float
+    slope: float = np.nan
+    amplitude_coverage: float = np.nan
+    latency_coverage: float = np.nan
+    amplitude_error_uv: float = np.nan
+    latency_error_ms: float = np.nan
+
+
+#: Method -> SNR -> the figures of each component, as means over backgrounds and seeds.
+Table = dict[str, dict[float, list[Figures]]]
+
+
+def score(estimates: Float64, amplitude_uv: Float64, latency_ms: Float64) -> Figures:
+    """``estimates`` has rows of amplitudes and latencies, and then of their errors or NaN."""
+    present = amplitude_uv != 0
+    errors = estimates[0] - amplitude_uv, (estimates[1] - latency_ms)[present]
+    limits = 1.96 * estimates[2], 1.96 * estimates[3, present]
+    return Figures(
+        np.corrcoef(estimates[0], amplitude_uv)[0, 1],
+        np.corrcoef(estimates[1, present], latency_ms[present])[0, 1],
+        np.polyfit(amplitude_uv, estimates[0], 1)[0],
+        *(
+            np.mean(np.heaviside(limit - abs(e), 1))
+            for e, limit in zip(errors, limits, strict=True)
+        ),
+        *(np.sqrt(np.mean(error**2)) for error in errors),
+    )
+
+
+def measures_of(trials: list[Trial]) -> Float64:
+    """4 x trials x components, of the first channel."""
+    rows = [
+        [np.nan if each is None else each for each in vars(t.measures).values()] for t in trials
+    ]
+    return np.array([np.broadcast_arrays(*row) for row in rows], np.float64)[..., 0].swapaxes(0, 1)
+
+
+def runs(
+    backgrounds: list[Background], response: Response, settings: Settings, seeds: int, ceiling: bool
+) -> Iterator[tuple[str, float, list[Figures]]]:
+    for subject, eeg in enumerate(backgrounds):
+        pattern = truth.fronto_central(eeg.names) if len(eeg.names) > 1 else np.ones(1)
+        if subject == 0:
+            clean = CleanResponses(eeg, response, settings)
+        best = Ceiling(eeg, pattern, clean, settings) if ceiling else None
+        for snr in SNRS:
+            noise = truth.scaled(eeg, response, snr)
+            for seed in range(seeds):
+                rng = np.random.default_rng([subject, seed])
+                onsets = eeg.onsets(rng, truth.N_TRIALS, INTERVAL_S)
+                sizes, delays_ms = response.draw(rng, len(onsets))
+                added = pattern[:, None] * response.trace(eeg, onsets, sizes, delays_ms)
+                results, _ = truth.process(
+                    replace(noise, samples=noise.samples + added), onsets, settings
+                )
+                filtered = truth.trials_of(results, "filtered")[FIRST_SCORED:]
+                estimates = {
+                    method: measures_of(truth.trials_of(results, method)[FIRST_SCORED:])
+                    for method in ("filtered", *settings.methods)
+                }
+                peak_uv, peak_ms = clean.peaks(settings, filtered[0].sfreq)
+                if best:
+                    epochs = np.stack([trial.data for trial in filtered])
+                    level = noise.samples.std() / eeg.samples.std()
+                    for name, linear in (("ceiling", True), ("Bayes", False)):
+                        size, delay = best.estimate(epochs, response, level, linear=linear)
+                        none = np.full_like(size, np.nan)
+                        estimates[name] = np.array([size * peak_uv, delay + peak_ms, none, none])
+                numbers = [trial.trial for trial in filtered]
+                true = sizes[numbers] * peak_uv, delays_ms[numbers] + peak_ms
+                for method, values in estimates.items():
+                    parts = zip(values.transpose(2, 0, 1), true[0].T, true[1].T, strict=True)
+                    yield method, snr, [score(*part) for part in parts]
+
+
+def measure(
+    backgrounds: list[Background],
+    response: Response,
+    methods: str,
+    seeds: int,
+    *,
+    ceiling: bool = False,
+    **changes: object,
+) -> Table:
+    settings = Settings(methods=methods, component=response.components, tmax=response.tmax)
+    found = defaultdict(list)
+    for method, snr, parts in runs(
+        backgrounds, response, settings.replace(**changes), seeds, ceiling
+    ):
+        found[method, snr].append([astuple(part) for part in parts])
+    table: Table = defaultdict(dict)
+    for (method, snr), figures in found.items():
+        table[method][snr] = [Figures(*part) for part in np.mean(figures, axis=0)]
+    return table
+
+
+def values(table: Table, method: str, figure: str, component: int = 0) -> Float64:
+    return np.array([getattr(table[method][snr][component], figure) for snr in SNRS])
+
+
+def cell(table: Table, method: str, figure: str, component: int = 0) -> str:
+    digits = 3 if figure.endswith("_r") else 1 if figure.endswith(("_ms", "coverage")) else 2
+    scale, unit = (100, " %") if figure.endswith("coverage") else (1, "")
+    found = values(table, method, figure, component)
+    return " / ".join(f"{scale * value:.{digits}f}" for value in found) + unit
+
+
+def cz() -> list[Background]:
+    return [eeg.only("Cz") for eeg in truth.eegmat()]
+
+
+def targets() -> None:
+    single = measure(cz(), truth.PAPER, "template", seeds=8, ceiling=True)
+    whole = measure(truth.eegmat(), truth.PAPER, "spatial", seeds=2, ceiling=True)
+    rows = []
+    for table, method, figure, musts, aim in (
+        (single, "template", "amplitude_r", (0.65, 0.89), 0.01),
+        (single, "template", "latency_r", (0.53, 0.83), 0.02),
+        (whole, "spatial", "amplitude_r", (0.90, 0.90), 0.02),
+        (whole, "spatial", "latency_r", (0.85, 0.85), 0.02),
+    ):
+        reached = values(table, method, figure)
+        near = " / ".join(map(verdict, values(table, "ceiling", figure) - reached <= aim))
+        cells = [cell(table, each, figure) for each in (method, "ceiling", "Bayes")]
+        rows.append([f"`{method}` {figure}", *cells, verdict(all(reached >= musts)), near])
+    for table, method in ((single, "template"), (whole, "spatial")):
+        for figure, low, high in (
+            ("slope", 0.85, 1.15),
+            ("amplitude_coverage", 0.90, 0.98),
+            ("latency_coverage", 0.90, 0.98),
+        ):
+            reached = values(table, method, figure)
+            met = verdict(all((low <= reached) & (reached <= high)))
+            rows.append([f"`{method}` {figure}", cell(table, method, figure), "", "", met, ""])
+    print_table(["N100", "Measured", "Ceiling", "Bayes", "Must", "Aim"], rows)
+
+
+def methods() -> None:
+    table = measure(cz(), truth.PAPER, "wavelet,wiener,iica,template", seeds=2)
+    figures = "amplitude_r", "latency_r", "slope", "amplitude_error_uv", "latency_error_ms"
+    rows = [[f"`{name}`", *(cell(table, name, each) for each in figures)] for name in table]
+    print_table(["N100 on Cz", *figures], rows)
+
+
+def others() -> None:
+    visual = truth.eeglab_visual()
+    cases = [
+        ("1 to 40 Hz", cz(), truth.PAPER, "template", {"band": (1, 40)}),
+        ("Gaussian waves", cz(), truth.SMOOTH, "template", {}),
+        ("Independent waves", cz(), truth.UNCOUPLED, "template", {}),
+        ("Independent waves", truth.eegmat(), truth.UNCOUPLED, "spatial", {}),
+        ("Slow wave", cz(), truth.P300, "template", {}),
+        ("Uncleaned EEG", [visual.only("Cz")], truth.SMOOTH, "template", {}),
+        ("Uncleaned EEG", [visual], truth.SMOOTH, "spatial", {}),
+    ]
+    figures = "amplitude_r", "latency_r", "slope", "amplitude_coverage", "latency_coverage"
+    rows = []
+    for name, backgrounds, response, method, changes in cases:
+        seeds = 1 if method == "spatial" and len(backgrounds) > 1 else 2 if backgrounds[1:] else 5
+        table = measure(backgrounds, response, method, seeds, **changes)
+        for index, component in enumerate(response.components):
+            if index == 0 or response.independently:
+                cells = [cell(table, method, figure, index) for figure in figures]
+                rows.append([f"{name}, {component.partition(':')[0]}", f"`{method}`", *cells])
+    print_table(["Case", "Method", *figures], rows)
+
+
+def main() -> None:
+    print(f"Each cell is SNR {SNRS[0]} / {SNRS[1]}, from accepted trial {FIRST_SCORED} on.\n")
+    for section in (targets, methods, others):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()
+
+
+if __name__ == "__main__":
+    main()
