@@ -1,5 +1,6 @@
 """The TCP servers of ActiView, SCAN Acquire and CURRY."""
 
+from collections.abc import Mapping
 from urllib.parse import quote
 
 import numpy as np
@@ -11,7 +12,7 @@ from rtstpe.stream.items import StreamInfo
 
 from ..tcp import curry, scan
 from ..tcp.actiview import COUNTS_PER_UV
-from ..tcp.packets import Framing
+from ..tcp.packets import Framing, Kind
 from .biosemi_box import Inputs, status_words
 from .playback import counts_of, signal_columns
 from .server import Client, Server
@@ -53,8 +54,26 @@ class ActiViewServer(Server):
         return frames.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
 
 
-class ScanServer(Server):
+class _PacketServer(Server):
+    """Has a fixed reply to each question, and requests that switch the samples on and off."""
+
     mask = NEUROSCAN_MASK
+    _counted: bool
+    _replies: Mapping[Kind, bytes]
+    _switches: Mapping[Kind, bool]
+
+    def greet(self) -> Client:
+        return Client(Framing(counted=self._counted))
+
+    def answer(self, client: Client, content: bytes) -> None:
+        client.framing.feed(content)
+        for packet in client.framing.packets():
+            client.unsent += self._replies.get(packet.kind, b"")
+            client.streaming = self._switches.get(packet.kind, client.streaming)
+
+
+class ScanServer(_PacketServer):
+    _counted = False
 
     def __init__(self, info: StreamInfo, host: str, port: int, bits: int) -> None:
         self.signals, self._bits = signal_columns(info), bits
@@ -68,20 +87,11 @@ class ScanServer(Server):
         labels = (info.names[column].encode("cp1252", "replace")[:16] for column in self.signals)
         header = b"0".ljust(252) + str(count).encode().ljust(4)
         header += b"".join(label.ljust(16) for label in labels).ljust(256 * count)
+        self._switches = {scan.START_DATA: True, scan.STOP_DATA: False, scan.CLOSING: False}
         self._replies = {
             scan.ASK_BASIC_INFO: self._framing.pack(scan.BASIC_INFO, basic),
             scan.ASK_EDF_HEADER: self._framing.pack(scan.EDF_HEADER, header),
         }
-
-    def greet(self) -> Client:
-        return Client(Framing(counted=False))
-
-    def answer(self, client: Client, content: bytes) -> None:
-        client.framing.feed(content)
-        for packet in client.framing.packets():
-            client.unsent += self._replies.get(packet.kind, b"")
-            if packet.kind in (scan.START_DATA, scan.STOP_DATA, scan.CLOSING):
-                client.streaming = packet.kind == scan.START_DATA
 
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
         counts = counts_of(microvolts, SCAN_RESOLUTION[self._bits], self._bits)
@@ -90,8 +100,8 @@ class ScanServer(Server):
         return self._framing.pack(kind, frames.tobytes())
 
 
-class CurryServer(Server):
-    mask = NEUROSCAN_MASK
+class CurryServer(_PacketServer):
+    _counted = True
 
     def __init__(self, info: StreamInfo, host: str, port: int) -> None:
         self.signals, rate = signal_columns(info), _whole_rate(info, "CURRY")
@@ -105,20 +115,11 @@ class CurryServer(Server):
             for number, (name, kind, group) in enumerate(records, 1)
         )
         basic = curry.BASIC.pack(curry.BASIC.size, len(records), rate, 4, 0, 0)
+        self._switches = {curry.START_STREAMING: True, curry.STOP_STREAMING: False}
         self._replies = {
             curry.ASK_BASIC_INFO: self._framing.pack(curry.BASIC_INFO, basic),
             curry.ASK_CHANNELS: self._framing.pack(curry.CHANNELS, described),
         }
-
-    def greet(self) -> Client:
-        return Client(Framing(counted=True))
-
-    def answer(self, client: Client, content: bytes) -> None:
-        client.framing.feed(content)
-        for packet in client.framing.packets():
-            client.unsent += self._replies.get(packet.kind, b"")
-            if packet.kind in (curry.START_STREAMING, curry.STOP_STREAMING):
-                client.streaming = packet.kind == curry.START_STREAMING
 
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
         frames = np.column_stack([microvolts, codes | NEUROSCAN_IDLE]).astype("<f4")

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pylsl
 from numpy.typing import NDArray
-from pylsl.util import LostError
+from pylsl.util import LostError, handle_error
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from rtstpe.arrays import Float64
 from rtstpe.channels.stream_xml import decoded
 
 from .discovery import Found
+from .offsets import BestOffset
 
 Answer = TypeVar("Answer")
 Samples = tuple[NDArray[Any], Float64]
@@ -24,6 +25,10 @@ BUFFER_S = 360
 _ANSWER_S = 5.0
 _LARGEST_CHUNK_S = 0.25
 _IRREGULAR_CHUNK = 64
+
+# pylsl does not offer the round trip with the offset.
+_time_correction = pylsl.lib.lib.lsl_time_correction_ex
+_time_correction.restype = ctypes.c_double
 
 
 class NoAnswerError(Exception):
@@ -43,6 +48,7 @@ class Inlet:
         self.broken = False
         self.restarted = False
         self._inlet = pylsl.StreamInlet(stream.handle, max_buflen=buffer_s, recover=True)
+        self._offsets = BestOffset()
         self.clock_offset()  # Starts the first measurement, which takes 0.6 s.
         described = self._patiently(self._inlet.info)
         self.xml = decoded(pylsl.lib.lib.lsl_get_xml(described.obj))
@@ -54,12 +60,12 @@ class Inlet:
         self._patiently(self._inlet.open_stream)
 
     def first_clock_offset(self) -> float:
-        return float(self._patiently(self._inlet.time_correction))
+        return self._patiently(self._measured_offset)
 
     def clock_offset(self) -> float | None:
         """What to add to the stamps for local time, if it is known. Never waits."""
         try:
-            return float(self._inlet.time_correction(0.0))
+            return self._measured_offset(0.0)
         except (LslTimeoutError, LostError):
             return None
 
@@ -92,6 +98,14 @@ class Inlet:
     def close(self) -> None:
         self.broken = True
         self._inlet = None
+
+    def _measured_offset(self, timeout: float) -> float:
+        remote, round_trip, error = ctypes.c_double(), ctypes.c_double(), ctypes.c_int()
+        places = map(ctypes.byref, (remote, round_trip))
+        wait = ctypes.c_double(timeout)
+        offset = _time_correction(self._inlet.obj, *places, wait, ctypes.byref(error))
+        handle_error(error)
+        return self._offsets.update(offset, round_trip.value, time.monotonic())
 
     def _pull_text(self, timeout: float) -> Samples | None:
         try:

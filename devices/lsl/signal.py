@@ -29,6 +29,12 @@ _LONGEST_WAIT_S = 0.1
 _RESTART_STEP_S = 0.5
 
 
+def _n_unstamped(stamps: Float64, sfreq: float) -> int:
+    """Only a chunk's first stamp is sent, so joining in mid-chunk gives stamps counted from 0."""
+    counted = abs(stamps * sfreq - np.arange(1, len(stamps) + 1)) < 1e-6
+    return len(stamps) if counted.all() else int(counted.argmin())
+
+
 class LslSignal(Source):
     """Follows one stream through silences and restarts. ``describe`` reads its XML."""
 
@@ -48,6 +54,7 @@ class LslSignal(Source):
         self._watchdog = Watchdog()
         self._advice = f"No samples come from '{self.info.name}'. Check that it is acquiring."
         self._newest = -math.inf
+        self._unstamped: list[Samples] = []
         self._overlaps = self._ended = False
         #: Samples of a restarted stream, kept back until its description has been checked.
         self._unverified: list[Samples] | None = None
@@ -79,6 +86,15 @@ class LslSignal(Source):
 
     def _deliver(self, samples: Samples) -> list[Item]:
         values, stamps = samples
+        if self._newest == -math.inf:
+            self._unstamped.append(samples)
+            values, stamps = (np.concatenate(part) for part in zip(*self._unstamped, strict=True))
+            count = _n_unstamped(stamps, self.info.sfreq)
+            if count == len(stamps) < self.info.sfreq:
+                return []
+            self._unstamped = []
+            if count < len(stamps):  # Or else the sender really counts from zero.
+                values, stamps = values[count:], stamps[count:]
         if self._overlaps:
             fresh = stamps > self._newest
             if not fresh.any():
@@ -161,12 +177,18 @@ class LslSignal(Source):
         self._description, self._bridged = description, Bridged.of(inlet.xml)
         items = self._watchdog.lost(f"The stream '{self.info.name}' was restarted.")
         items += [Break("the stream was restarted"), self._offset(offset)]
-        self._newest, self._overlaps = -math.inf, False
+        self._newest, self._overlaps, self._unstamped = -math.inf, False, []
+        first = inlet.pull(0.0)
         same = inlet.stream.source_id == old.stream.source_id and not self._follower.has_twin
-        for samples in early if same else ():
-            items += self._deliver(samples)
-        self._overlaps = True
-        return items
+        if same and self._start_of(early) < self._start_of([first] if first else []):
+            for samples in early:
+                items += self._deliver(samples)
+            self._overlaps = True
+        return items + self._deliver(first) if first else items
+
+    def _start_of(self, pulled: list[Samples]) -> float:
+        stamps = np.concatenate([*(samples[1] for samples in pulled), [math.inf]])
+        return float(stamps[_n_unstamped(stamps, self.info.sfreq)])
 
     def _offset(self, offset: float) -> ClockOffset:
         self._offset_due = time.monotonic() + OFFSET_EVERY_S

@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from xml.etree.ElementTree import ParseError, fromstring
 
 import numpy as np
 
 from rtstpe.arrays import Float64
 from rtstpe.channels.names import site_of
 from rtstpe.channels.registration import in_head_frame
+from rtstpe.channels.stream_xml import number_at, text_at
 from rtstpe.errors import InputError
 from rtstpe.stream.items import Position
 from rtstpe.text.decoding import read_text
@@ -20,7 +22,7 @@ _NAME = ("name", "label", "labels", "electrode", "site", "ch_name", "channel_nam
 _UNITS = ("", "_(mm)", "_(cm)", "_(m)", "_[mm]", "_[cm]", "_[m]", "_mm", "_cm", "_m")
 _AXES = {axis: [axis + unit for unit in _UNITS] for axis in "xyz"}
 _HEADINGS = (*_NAME, *_AXES["x"], *_AXES["y"], *_AXES["z"], "theta", "phi")
-_READ_BY_MNE = (".elc", ".elp", ".csd", ".bvef", ".loc", ".locs", ".eloc")
+_READ_BY_MNE = (".elc", ".elp", ".csd", ".loc", ".locs", ".eloc")
 _EEGLAB_AXES = (".ced", ".xyz")
 _MOST_SITES = 4096
 # Points of the head's shape, a row of units, and the fence around a pasted table.
@@ -29,8 +31,14 @@ _NO_ELECTRODE = re.compile(r"headshape.*|(\W*([cm]?m|deg)\W*){2,3}|```\w*", re.I
 
 def read_positions(path: Path) -> dict[str, Position | None]:
     """Each name with its position in the head frame, in the file's order, without landmarks."""
-    points = _through_mne(path) if path.suffix.lower() in _READ_BY_MNE else _from_table(path)
-    if path.suffix.lower() in _EEGLAB_AXES:
+    suffix = path.suffix.lower()
+    if suffix in _READ_BY_MNE:
+        points = _through_mne(path)
+    else:
+        points = _from_table(
+            _brainvision(path) if suffix == ".bvef" else read_table(path, _HEADINGS)
+        )
+    if suffix in _EEGLAB_AXES:
         # EEGLAB's x points to the nose, and its y to the left ear.
         points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
     if not 0 < len(points) <= _MOST_SITES:
@@ -63,8 +71,25 @@ def _through_mne(path: Path) -> dict[str, Float64]:
     return {**found["ch_pos"], **landmarks}
 
 
-def _from_table(path: Path) -> dict[str, Float64]:
-    table = read_table(path, _HEADINGS)
+def _brainvision(path: Path) -> Table:
+    """Its electrodes as rows. One of radius 0 has no position."""
+    try:
+        electrodes = fromstring(read_text(path).strip()).findall("Electrode")
+    except ParseError as error:
+        raise InputError(f"{path} is not valid XML: {error}. Save it again.") from None
+    header = ("Name", "Theta", "Phi")
+    rows = (
+        Row(
+            number,
+            tuple(text_at(one, tag) for tag in header[: 3 if number_at(one, "Radius") else 1]),
+        )
+        for number, one in enumerate(electrodes, 1)
+    )
+    return Table(path, header, tuple(rows), ",")
+
+
+def _from_table(table: Table) -> dict[str, Float64]:
+    path = table.path
     if not table.header:
         table = _with_header(table)
     rows = tuple(row for row in table.rows if not _NO_ELECTRODE.fullmatch("".join(row.cells)))

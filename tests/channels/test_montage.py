@@ -129,6 +129,17 @@ def test_vendors_files_agree_with_mnes_reading_of_them(file):
     assert abs(errors).max() < (0.02 if "elc" in file else 1e-6)
 
 
+def test_brainvisions_angles_and_unplaced_electrodes(tmp_path):
+    electrode = (
+        "<Electrode><Name>{}</Name><Theta>{}</Theta><Phi>{}</Phi><Radius>{}</Radius></Electrode>"
+    )
+    rows = [("Fpz", 90, 90, 1), ("T7", -90, 0, 1), ("GND", 0, 0, 0)]
+    text = "".join(electrode.format(*row) for row in rows)
+    (path := tmp_path / "cap.bvef").write_text(f"<Electrodes>{text}</Electrodes>")
+    placed = [channel.position for channel in applied(["Fpz", "T7", "GND"], path).channels]
+    assert placed == [pytest.approx((0, 0.095, 0.04)), pytest.approx((-0.095, 0, 0.04)), None]
+
+
 def test_a_list_of_names_labels_numbered_channels(tmp_path):
     (path := tmp_path / "names.txt").write_text("Cz\nM1\nVEOG\n")
     info = applied(["Ch1", "Ch2", "Ch3", "Event"], path)

@@ -10,6 +10,7 @@ import pytest
 from pylsl import local_clock
 
 from rtstpe import InputError, open_source
+from rtstpe.devices.lsl.offsets import BestOffset
 from rtstpe.errors import RunError
 from rtstpe.stream.items import Break, Chunk, ClockOffset, SourceState
 from tests.support import amplifiers as wire
@@ -74,6 +75,29 @@ def test_biosemis_app_gives_codes_whatever_its_status_bits_and_refuses_resampled
     ruined = [Chunk(chunk.data * np.float32(0.9953), chunk.stamps) for chunk in of(items, Chunk)]
     with pytest.raises(InputError, match="Resample"):
         play(info, ruined)
+
+
+def test_samples_from_the_middle_of_a_chunk_never_get_stamps_near_zero():
+    def first_samples(stamps):
+        sender = outlet(name := unique_name(), desc=WITH_TRIGGER)
+        with open_source(f"lsl://{name}") as source:
+            for sample, stamp in zip(ramp(0, 150), stamps, strict=True):
+                sender.push_sample(sample, stamp)
+            items = read_until(source, lambda got: 149 in samples(got))
+        return samples(items)[0, 0], wire.stamps(items)[0]
+
+    follows_on = -1.0  # What liblsl sends for all but a chunk's first sample.
+    cases = [[follows_on] * 7 + [5000.0] + [follows_on] * 142, np.arange(1, 151) / 100]
+    assert wire.side_by_side(first_samples, cases) == [(7, 5000), (0, 0.01)]
+
+
+def test_a_slow_round_trip_does_not_spoil_the_clock_offset_but_a_reset_clock_is_followed():
+    best = BestOffset()
+    assert BestOffset().update(0.002, 0.005, 0) == 0
+    assert best.update(70.0, 0.0004, 0) == 70.0
+    assert best.update(70.004, 0.01, 5) == 70.0
+    assert best.update(70.0005, 0.0005, 10) == 70.0005
+    assert best.update(-3.0, 0.01, 15) == -3.0
 
 
 def test_two_streams_of_one_name_need_a_choice_and_the_advice_works():
