@@ -70,10 +70,14 @@ class Alignment:
     def _power(self, gains: Float32) -> Float32:
         return (gains @ self._cos) ** 2 + (gains @ self._sin) ** 2
 
+    def blur(self, prior: Float32) -> Float32:
+        """How much of each cosine is left in an average, given the shifts' probabilities."""
+        return np.maximum(prior @ self._cos, _LEAST_BLUR)
+
     def sharpened(
         self, channels: Ints, average: Float32, count: Ints, prior: Float32
     ) -> tuple[Float32, Float32]:
         """The response free of jitter, and the number of trials that each cosine is worth."""
-        blur, trials = np.maximum(prior @ self._cos, _LEAST_BLUR), count[:, None].astype("f4")
+        blur, trials = self.blur(prior), count[:, None].astype("f4")
         worth = trials * blur**2 + self._information[channels]
         return (trials * blur * average + self._sum[channels]) / worth, worth

@@ -50,7 +50,7 @@ class ComponentFit:
         channels, count = len(layout.channels), len(components)
         width_ms = float(np.mean([each.to_ms - each.from_ms for each in components]))
         self._shapes = ShapeFinder(basis, components)
-        self._variability = Variability(channels, count, width_ms)
+        self._variability = Variability(channels, count, width_ms, settings.band[1])
         self._alignment = Alignment(basis, self._variability.shifts_ms, channels)
         self._noise = TrialNoise(basis, channels, 2 * count)
 
@@ -88,7 +88,7 @@ class ComponentFit:
         size, size_variance = 1 + change / slope, (within + self._lost_slope * prior) / slope
         peak_uv, peak_ms, peak_uv_variance, peak_ms_variance = self._peaks
         variance = peak_uv**2 * size_variance + peak_uv_variance * size**2 / (1 + size_variance)
-        errors = np.sqrt([variance, shift_variance + peak_ms_variance])
+        errors = np.sqrt(np.abs([variance, shift_variance + peak_ms_variance]))
         spread = np.minimum(between / (prior + within), _MOST_LOST_SLOPE)
         return np.array([peak_uv * size, peak_ms + shift, *errors]), spread
 
@@ -121,8 +121,8 @@ class ComponentFit:
         parts = shapes.waveforms.shape[1]
         expected = (terms[:, :parts] @ prior[:, None, :, None]).sum(axis=1)[..., 0]
         # The size is the plain average's, so neither smoothing nor alignment can bias it.
-        matched = expected / noise
-        scale = (matched * mean).sum(axis=1) / ((matched * expected).sum(axis=1) + 1e-30)
+        matched, target = expected / noise, mean - shapes.rest * self._alignment.blur(prior)
+        scale = (matched * target).sum(axis=1) / ((matched * expected).sum(axis=1) + 1e-30)
         scale = np.clip(scale, *_RESCALING)[:, None]
         self._terms[channels] = terms = terms * scale[..., None, None]
         self._noise.expect(channels, np.ascontiguousarray(terms[..., SHIFTS // 2 - 1]))

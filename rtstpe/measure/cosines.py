@@ -8,6 +8,8 @@ from rtstpe.arrays import Float32, Float64
 from rtstpe.layout import EpochLayout
 from rtstpe.settings import Component
 
+_FEWEST_COSINES = 8
+
 
 class CosineBasis:
     """The orthonormal DCT-II of ``samples``, up to ``top_hz`` and of at most ``most`` cosines."""
@@ -20,7 +22,7 @@ class CosineBasis:
         self._start_ms = self.times_ms[0] - self.step_ms / 2
         length = len(self.times_ms)
         spacing_hz = layout.sfreq / (2 * length)
-        self.size = min(int(top_hz / spacing_hz) + 1, length, most)
+        self.size = min(max(int(top_hz / spacing_hz) + 1, _FEWEST_COSINES), length, most)
         self.hz: Float64 = spacing_hz * np.arange(self.size)
         self.radians_per_ms: Float64 = 2 * np.pi * self.hz / 1000
         self._scale = np.sqrt(np.where(self.hz == 0, 1, 2) / length)
@@ -89,6 +91,8 @@ def taper(times_ms: Float64, components: Sequence[Component], fade: float = 0.4)
     tapers = []
     for each in components:
         outside = np.maximum(each.from_ms - times_ms, times_ms - each.to_ms)
+        # However coarse the times, one of them counts as inside.
+        outside -= max(outside.min(), 0)
         tapers.append(rise(0.25 - outside / (fade * (each.to_ms - each.from_ms))))
     return np.asarray(np.max(tapers, axis=0), np.float32)
 

@@ -24,6 +24,8 @@ _SOFT_CYCLES, _NEARBY = 1.5, 1.8
 class Shapes:
     #: Channels x components x cosines.
     waveforms: Float32
+    #: What else the average holds: channels x cosines.
+    rest: Float32
     #: Microvolts, milliseconds, and the variance of each: 4 x channels x components.
     peaks: Float64
 
@@ -80,7 +82,8 @@ class ShapeFinder:
         # softened, and share equally the detail that the response itself has nearby.
         waveforms = waveforms.reshape(len(average), len(self._signs), -1) * self._soft
         detail = ((curve * self._nearby) @ self._analysis) * (1 - self._soft) / len(self._signs)
-        return Shapes(waveforms + detail[:, None], peaks)
+        waveforms += detail[:, None]
+        return Shapes(waveforms, response - waveforms.sum(axis=1), peaks)
 
     def _denoise(self, average: Float32, noise: Float32) -> tuple[Float32, Float32]:
         """The posterior mean, and about the variance that it has within the windows."""

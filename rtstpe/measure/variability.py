@@ -17,8 +17,8 @@ _BELIEF = np.array(
         [9.00, 9.00, 25.0, 6.00],
     ]
 )
-#: The grid's step, as a share of a component's window.
-_STEP = 0.06
+#: The grid's step, as a share of a component's window, and at most of the band's shortest period.
+_STEP, _LONGEST_STEP = 0.06, 0.33
 #: The noise's model is a little off, so differences between components count only beyond this
 #: share of their noise's variance.
 _TOLERANCE = 0.1 * np.array([0, 1, 0, 1])
@@ -35,8 +35,8 @@ class Variability:
     are averaged by their information, so weak data leave the first belief as it was.
     """
 
-    def __init__(self, channels: int, components: int, width_ms: float) -> None:
-        step_ms = _STEP * width_ms
+    def __init__(self, channels: int, components: int, width_ms: float, top_hz: float) -> None:
+        step_ms = min(_STEP * width_ms, _LONGEST_STEP * 1000 / top_hz)
         self.shifts_ms: Float32 = (step_ms * (np.arange(SHIFTS) - SHIFTS // 2 + 1)).astype("f4")
         self._within = _WITHIN_STEP * step_ms**2
         self._first, self._doubt, self._least, self._most = _BELIEF * [1, 1, step_ms**2, step_ms**2]
