@@ -1,7 +1,8 @@
 """The monitor beside a real 256-channel run, on software rendering: frames, memory, isolation.
 
 The run has every default method, and a stimulus each 0.9 s. Markers through the control socket
-bring it to 1,000 trials sooner. Needs Xvfb.
+bring it to 1,000 trials sooner. The window asks for 40 frames a second while it scrolls.
+Needs Xvfb.
 """
 
 from benchmarks import harness  # isort: skip
@@ -80,9 +81,10 @@ def memory_after(endpoint: str, trials: int) -> float:
 
 
 def measure_memory(window: Window, endpoint: str) -> None:
-    rows, before = [], memory_after(endpoint, 200)
-    for state, trials in (("shown", 800), ("minimised", 400)):
-        window.showMinimized() if state == "minimised" else window.showNormal()
+    rows, before = [], memory_after(endpoint, 100)
+    for state, trials in (("shown", 450), ("minimised", 450)):
+        if state == "minimised":
+            window.showMinimized()
         after = memory_after(endpoint, trials)
         grown = after - before
         rows.append(
@@ -144,13 +146,18 @@ def measure_frames(window: Window) -> None:
                 times, cpu = measure(window)
                 gaps = np.diff(times)
                 rate, slow_ms = 1 / gaps.mean(), 1000 * np.quantile(gaps, 0.99)
-                figures = (f"{rate:.0f}", f"{slow_ms:.0f}", f"{cpu:.0%}")
+                figures = (
+                    f"{rate:.0f}",
+                    f"{slow_ms:.0f}",
+                    f"{cpu:.0%}",
+                    f"{1000 * cpu / rate:.1f}",
+                )
                 what = (f"{width}x{height}", len(window.board.eeg.channels), name)
                 rows.append((*what, *figures, harness.verdict(rate >= TARGET_FPS)))
     assert window.scene is not None
     print(f"{len(window.scene.filtered)} trials on show.\n")
     header = ("Window", "EEG rows", "Frames", "A second", "99th percentile, ms", "Of a core")
-    harness.print_table((*header, f"At least {TARGET_FPS}"), rows)
+    harness.print_table((*header, "CPU ms a frame", f"At least {TARGET_FPS}"), rows)
     window.actions_by_name["freeze"].trigger()
     print(f"With the view frozen it takes {running(window, 3)[1]:.1%} of a core.\n")
 
@@ -167,10 +174,9 @@ def measure_isolation(endpoint: str, folder: Path, run: "subprocess.Popen[bytes]
         def trials_during(count: int) -> range:
             adding = threading.Thread(target=add_trials, args=(endpoint, count))
             adding.start()
-            events = []
+            events: set[int] = set()
             while len(events) < count and (message := witness.receive(30)) is not None:
-                number = message.header["trial"]
-                events.append(number) if message.topic == "event" else heard.add(number)
+                (events if message.topic == "event" else heard).add(message.header["trial"])
             adding.join()
             return range(min(events), max(events) + 1)
 

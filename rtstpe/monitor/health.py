@@ -1,5 +1,6 @@
 """A `status` message in words, for the window's strip and for the terminal."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,6 +13,8 @@ Status = Mapping[str, Any]
 
 #: A running processor sends its status every second.
 QUIET_AFTER_S = 4.0
+#: A stopping one sends none while it finishes its files.
+STOPPING_S = 120.0
 #: Triggers are called silent after this long, or three usual intervals if that is longer.
 SILENT_TRIGGERS_S = 10.0
 
@@ -56,7 +59,8 @@ def readings(status: Status, quiet_s: float = 0.0) -> list[Reading]:
     """``quiet_s`` is the time since the processor was last heard."""
     parts = (_triggers, _recording, _trials, _channels, _response, _delay, _iica)
     rest = [part(status) for part in parts]
-    if quiet_s < QUIET_AFTER_S or status["state"] == "finished":
+    patience_s = {"stopping": STOPPING_S, "finished": math.inf}.get(status["state"], QUIET_AFTER_S)
+    if quiet_s < patience_s:
         return [_source(status), *rest]
     silence = f"for {clock_text(quiet_s)}"
     alert = f"The processor has been silent {silence}. What you see is old."
@@ -132,7 +136,7 @@ def _channels(status: Status) -> Reading:
         return Reading("Channels", f"{len(bad)} bad", listing(bad, 6), Level.WARNING)
     if doubtful:
         return Reading("Channels", f"{len(doubtful)} doubtful", listing(doubtful, 6), Level.WARNING)
-    if not status["source"]["seconds"]:
+    if not status["source"]["seconds"] or status["source"]["state"] in ("lost", "silent"):
         return Reading("Channels", str(total))
     return Reading("Channels", f"{total} good", "", Level.GOOD)
 

@@ -106,7 +106,7 @@ class Link:
         gaps.needs_snapshot = False
         reply = control.request("snapshot")
         self.controllable = True
-        status = next(message for message in reply["messages"] if message.topic == "status")
+        status = {message.topic: message for message in reply["messages"]}["status"]
         with self._lock:
             if self.run is None:
                 self._begin(status.header)
@@ -152,4 +152,3 @@ class Link:
             self.notes.append((str(refusal), True))
         else:
             self.notes.append((done, False))
-            self.gaps.needs_snapshot = True

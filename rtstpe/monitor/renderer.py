@@ -6,6 +6,7 @@ the pixels.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -150,7 +151,8 @@ class Renderer:
             self._canvas.flush()
             # Straight into the image: vispy's own read makes two more copies.
             form = (int(gloo.gl.GL_RGBA), int(gloo.gl.GL_UNSIGNED_BYTE))
-            self._context.functions().glReadPixels(0, 0, width, height, *form, target.image.bits())
+            memory: Any = target.image.bits()
+            self._context.functions().glReadPixels(0, 0, width, height, *form, memory)
         target.image.setDevicePixelRatio(ratio)
         return target.image
 

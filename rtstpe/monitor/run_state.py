@@ -124,7 +124,7 @@ class RunState:
         changed |= self.last_trial < 0 and status["codes_seen"] != self.status["codes_seen"]
         changed |= status["source"]["state"] != self.status["source"]["state"]
         if status["resets_at"] != self.status["resets_at"]:
-            since, held = status["resets_at"][-1], self.metrics.items()
+            since, held = max(status["resets_at"], default=0), self.metrics.items()
             self.metrics = {name: each for name, each in held if each.header["trial"] >= since}
         self.status, self.heard_at = status, time.monotonic()
         self._version += changed

@@ -44,7 +44,7 @@ class Scene:
         self.times_ms = 1000 * run.layout.times
         self.conditions = run.conditions
         # Until the operator chooses, show what the closed loop acts on.
-        rule = next(iter(self.status["rules"]), {})
+        rule: dict[str, Any] = next(iter(self.status["rules"]), {})
         self.method = _first((choices.method, rule.get("method"), "wavelet"), self.methods[::-1])
         names = (choices.channel, rule.get("channel"), "Cz", "Pz", "Fz", "TP9")
         self.channel = next((at for at in map(self.find, names) if at is not None), 0)

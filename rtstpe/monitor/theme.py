@@ -39,7 +39,8 @@ def _colour_table() -> NDArray[np.uint32]:
     stops, along = np.array([rgba(stop) for stop in _STOPS]), np.linspace(0, len(_STOPS) - 1, 255)
     ramps = [np.interp(along, np.arange(len(stops)), part) for part in stops.T]
     table = np.vstack([np.column_stack(ramps), rgba(faded(AXIS, 0.6))])
-    return np.rint(table * 255).astype(np.uint8).view(np.uint32).ravel()
+    colours: Pixels = np.rint(table * 255).astype(np.uint8)
+    return colours.view(np.uint32).ravel()
 
 
 def diverging(values: Float32 | Float64, limit: float) -> Pixels:

@@ -85,7 +85,10 @@ class Toolbar(QWidget):
             self._add_button(name, caption, actions[name])
         menu = QMenu(self)
         for name in _MENU:
-            menu.addAction(actions[name]) if name else menu.addSeparator()
+            if name:
+                menu.addAction(actions[name])
+            else:
+                menu.addSeparator()
         more = self._add_button("more", "More…")
         more.setMenu(menu)
         more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pywt
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
@@ -27,6 +27,21 @@ def test_choosing_channel_condition_and_method(run, operator):
     operator.wait(lambda: board.eeg.axes)
     operator.click(board.eeg, 100, board.eeg.axes.y(3.5))
     assert operator.window.toolbar.lists["channel"].currentText() == "E3"
+
+
+def test_the_wheel_and_the_chosen_channel_page_the_eeg(scripted, attach):
+    run = scripted(256)
+    operator = attach(run.endpoint)
+    run.wait_for_subscriber()
+    run.signal(1)
+    panel = operator.board.eeg
+    operator.wait_for_text(panel, "| 1–")
+    QTest.wheelEvent(operator.window.windowHandle(), QPointF(150, 400), QPoint(0, -240))
+    operator.wait_for_text(panel, "| 9–")
+    operator.press("Up")
+    assert "–256 of 256" in text(panel) and "E255" in text(panel)
+    operator.press("A")
+    assert "EEG | 256 channels" in text(panel)
 
 
 def test_scale_and_negative_up(operator):

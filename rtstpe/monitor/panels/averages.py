@@ -5,6 +5,7 @@ import numpy as np
 from rtstpe.monitor import theme
 from rtstpe.monitor.axes import largest
 from rtstpe.monitor.figure import Figure, Key
+from rtstpe.monitor.health import condition_text
 from rtstpe.monitor.panels.waves import WavesPanel
 from rtstpe.monitor.scene import Scene
 
@@ -37,7 +38,8 @@ class AveragesPanel(WavesPanel):
         )
 
         entries = [
-            Key(name, scene.colour(name), f" ({mean.count})") for name, mean in averages.items()
+            Key(condition_text(name), scene.colour(name), f" ({mean.count})")
+            for name, mean in averages.items()
         ]
         short = (theme.fitted(str(n), figure.small, room=5 * figure.em)[0] for n in scene.contrast)
         extra = [Key("", theme.TEXT, " − ".join(short), dashed=True)] * len(difference)

@@ -55,11 +55,13 @@ class EegPanel(Panel):
         usual = self._usual(signal) * min(6, 6 * (row / em) ** 0.5)
         spacing = round_up(usual) / scene.choices.eeg_gain
         self._key(axes, spacing / row, scene)
-        size = (
+        width, height = (
             max(1, round(side * figure.ratio)) for side in (axes.box.width(), axes.box.height())
         )
         sign = -1 if scene.choices.negative_up else 1
-        self._style = TraceStyle(signal, channels, colours, sign * spacing, *size, figure.ratio)
+        self._style = TraceStyle(
+            signal, channels, colours, sign * spacing, width, height, figure.ratio
+        )
         self.scroll_on()
 
     def _page(self, scene: Scene, height: float) -> range:

@@ -53,10 +53,12 @@ class Head:
             system = np.vstack([terms, np.pad(terms[:, -3:].T, ((0, 0), (0, 3)))])
             # The ridge keeps electrodes at one place, or all in a line, from making it singular.
             system += 1e-6 * np.eye(len(system))
-            self._solved = (used.tobytes(), np.linalg.inv(system)[:, :-3])
+            self._solved = (used.tobytes(), np.linalg.inv(system)[:, :-3].astype(np.float64))
         weights = np.zeros(len(columns), np.float32)
         weights[columns] = self._solved[1] @ values[used]
-        return (self._terms @ weights).reshape(GRID, GRID)
+        # Beyond the outer electrodes, the spline would invent values that none of them has.
+        field: Float32 = np.clip(self._terms @ weights, values[used].min(), values[used].max())
+        return field.reshape(GRID, GRID)
 
 
 head_of = lru_cache(1)(Head)

@@ -27,7 +27,9 @@ def pixel_rows(waves: Float32, height: int) -> Float32:
         rows[~used] = 0
         sums += rows
         counts[:, 0] += used
-    return sums / np.where(counts > 0, counts, np.float32("nan"))
+    counts[counts == 0] = np.nan
+    sums /= counts
+    return sums
 
 
 class ImagesPanel(Panel):

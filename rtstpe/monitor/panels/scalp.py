@@ -19,6 +19,10 @@ from rtstpe.monitor.scene import Scene
 _FEWEST_FOR_A_FIELD = 8
 
 
+def _tints(values: Float32, limit: float) -> Float32:
+    return (theme.diverging(values, limit) / 255).astype(np.float32)
+
+
 class ScalpPanel(Panel):
     title = "Scalp"
     #: Each channel's place in the panel.
@@ -85,19 +89,20 @@ class ScalpPanel(Panel):
         values, shapes, (x, y) = values[head.channels], figure.shapes, self.places[head.channels].T
         used, size = np.isfinite(values), min(0.5 * figure.em, 0.42 * head.spacing * radius)
         if used.sum() >= _FEWEST_FOR_A_FIELD:
-            box = QRectF(*(centre - radius), 2 * radius, 2 * radius)
+            box = QRectF(centre[0] - radius, centre[1] - radius, 2 * radius, 2 * radius)
             shapes.images.append((theme.diverging(head.field(values, used), limit), box, True))
             shapes.dots(x, y, theme.PANEL, min(size * 1.2, 3.8 * pen))
             shapes.dots(x, y, theme.TEXT, min(size * 0.7, 2.4 * pen))
         else:
             size = min(0.8 * figure.em, 0.42 * head.spacing * radius)
             shapes.dots(x, y, theme.MUTED, 2 * size)
-            shapes.dots(x, y, theme.diverging(values, limit) / np.float32(255), 2 * size - 2)
-        shapes.ring(*centre, radius, theme.MUTED, 1.2 * pen)
+            shapes.dots(x, y, _tints(values, limit), 2 * size - 2)
+        shapes.ring(centre[0], centre[1], radius, theme.MUTED, 1.2 * pen)
         nose = np.array([(-0.13, -0.99), (0, -1.12), (0.13, -0.99)])
         ear = np.array([(0.99, -0.14), (1.05, -0.17), (1.08, -0.06), (1.06, 0.16), (0.985, 0.19)])
         for outline in (nose, ear, ear * (-1, 1)):
-            shapes.line(*(centre + radius * outline).T, theme.MUTED, 1.2 * pen)
+            across, down = (centre + radius * outline).T
+            shapes.line(across, down, theme.MUTED, 1.2 * pen)
         return max(size, 2.5)
 
     def _grid(
@@ -123,7 +128,7 @@ class ScalpPanel(Panel):
         chosen = channels == scene.channel
         outline = (left[chosen] - 2, top[chosen] - 2, right[chosen] + 2, bottom[chosen] + 2)
         figure.shapes.boxes(*outline, theme.TEXT)
-        colours = theme.diverging(values[channels], limit) / np.float32(255)
+        colours = _tints(values[channels], limit)
         figure.shapes.boxes(left, top, right, bottom, colours)
         x, y = (left + right) / 2, (top + bottom) / 2
         self.places[channels] = np.column_stack([x, y])
@@ -157,9 +162,8 @@ class ScalpPanel(Panel):
         for word, listed in (("doubtful", any_doubtful), ("bad", any_bad)):
             if listed:
                 right = figure.text(right, y, word, anchor=RIGHT).left() - 1.6 * em
-                self._faults(
-                    figure, *np.array([[right + 0.9 * em], [y], [0.4 * em]]), word == "bad"
-                )
+                xs, ys, radii = np.array([[right + 0.9 * em], [y], [0.4 * em]])
+                self._faults(figure, xs, ys, radii, word == "bad")
         faults = scene.status["quality"].get(scene.channel_name)
         value = values[scene.channel]
         size = f"{theme.number(value, 1)} µV" if np.isfinite(value) else ""

@@ -131,7 +131,8 @@ def _decided(rule: dict[str, Any], scene: Scene) -> Table:
         return NO_DECISIONS
     table = table[table["condition"] == scene.conditions.index(scene.condition)]
     table = table[(table["trial"] >= 0) & (table["trial"] <= scene.moment.last_trial)]
-    return table[np.argsort(table["trial"])]
+    ordered: Table = table[np.argsort(table["trial"])]
+    return ordered
 
 
 def _thresholds(rule: dict[str, Any], scene: Scene, across: Span) -> tuple[Float64 | Ints, Float64]:

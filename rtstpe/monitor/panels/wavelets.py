@@ -32,7 +32,7 @@ class WaveletsPanel(Panel):
         basis, kept, wave = scene.basis, scene.kept, np.nan_to_num(average.wave)
         shown = previews.pickable(basis, scene.layout)
         figure.heading(self.title, f"{(kept & shown).sum()} picked · click or drag along a level")
-        area, times = self.inner(top=3.8, right=5.4), (scene.times_ms[0], scene.times_ms[-1])
+        area, times = self.inner(top=3.8, right=6.4), (scene.times_ms[0], scene.times_ms[-1])
         upper = QRectF(area.left(), area.top(), area.width(), 0.26 * area.height())
         waves = Axes(figure, upper, times, scene.span(round_up(largest(wave))))
         waves.y_axis("µV")
