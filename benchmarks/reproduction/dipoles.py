@@ -13,7 +13,8 @@ from rtstpe.analysis.mirrored_pair import MIRROR
 from rtstpe.arrays import Float64
 from rtstpe.channels.caps import cap_positions
 
-SNR = 0.2
+#: At the vertex: Iyer and Zouridakis's lowest, and one at which the plain average fails at times.
+SNRS = (0.2, 0.02)
 AUDITORY_CORTEX_M = (0.05, 0.0, 0.01)
 BACKGROUND_DIPOLES = 200
 SENSOR_NOISE = 0.2
@@ -39,7 +40,7 @@ def resting_courses(count: int, n_trials: int, rng: np.random.Generator) -> Floa
 
 
 def subject(
-    directions: Float64, n_trials: int, rng: np.random.Generator
+    directions: Float64, n_trials: int, snr: float, rng: np.random.Generator
 ) -> tuple[Float64, Float64, Float64]:
     """The right source, and the responses and noise: trials x electrodes x samples."""
     times = paper.epoch_layout().times
@@ -58,16 +59,16 @@ def subject(
     noise -= noise[:, mastoids].mean(axis=1, keepdims=True)
     vertex = directions[:, 2].argmax()
     noise *= np.sqrt(
-        np.mean(paper.evoked_response(times).var() / noise[:, vertex].var(axis=1)) / SNR
+        np.mean(paper.evoked_response(times).var() / noise[:, vertex].var(axis=1)) / snr
     )
     noise -= noise[..., times < 0].mean(axis=2, keepdims=True)
     courses = paper.evoked_response(times - rng.uniform(0, 0.025, (n_trials, 1)))
     return source, (pattern / pattern[vertex])[:, None] * courses[:, None], noise
 
 
-def errors(number: int, sites: dict[str, Float64], n_trials: int) -> pd.DataFrame:
+def errors(number: int, sites: dict[str, Float64], n_trials: int, snr: float) -> pd.DataFrame:
     rng = np.random.default_rng(number)
-    source, responses, noise = subject(np.array(list(sites.values())), n_trials, rng)
+    source, responses, noise = subject(np.array(list(sites.values())), n_trials, snr, rng)
     scalp = {name: direction * RADII_M[-1] for name, direction in sites.items()}
     clean = findings_of("dipoles", responses.mean(axis=0, keepdims=True), scalp)["summary"]
     noisy = findings_of("dipoles", responses + noise, scalp)["summary"]
@@ -78,7 +79,12 @@ def errors(number: int, sites: dict[str, Float64], n_trials: int) -> pd.DataFram
 
 def run(quick: bool) -> None:
     name, subjects, n_trials = ("biosemi32", 2, 40) if quick else ("biosemi256", 13, 200)
-    fits = pd.concat(errors(number, cap(name), n_trials) for number in range(subjects))
+    for snr in SNRS[: 1 if quick else None]:
+        print(f"SNR {snr}\n")
+        _print(pd.concat(errors(number, cap(name), n_trials, snr) for number in range(subjects)))
+
+
+def _print(fits: pd.DataFrame) -> None:
     print_table(
         ["Average", "Median error, mm", "Range, mm", f"Within {NEAR_MM:g} mm", "Median goodness"],
         [
@@ -95,7 +101,7 @@ def run(quick: bool) -> None:
     table = fits.pivot(index="subject", columns="average", values="error")
     change = table["iica"] - table["filtered"]
     print(
-        f"iICA lowered the error in {(change < 0).sum()} of {subjects} subjects "
+        f"iICA lowered the error in {(change < 0).sum()} of {len(table)} subjects "
         f"(Wilcoxon p = {wilcoxon(change).pvalue:.2g})."
     )
     best = table.drop(columns="without noise").idxmin(axis=1).value_counts()
