@@ -3,14 +3,8 @@ import pytest
 
 from rtstpe.measure.spatial import SpatialMethod
 from rtstpe.settings import Settings
-from tests.support.known_responses import (
-    coloured_noise,
-    correlation,
-    known_trials,
-    layout_of,
-    run_method,
-    stacked,
-)
+from tests.support import known_responses
+from tests.support.known_responses import correlation, known_trials, layout_of, run_method, stacked
 
 pytestmark = pytest.mark.filterwarnings("error")
 PATTERN = np.array([0.1, 0.4, 1.0, 0.6, 0.2, 0.0, -0.3, 0.3])
@@ -20,7 +14,7 @@ def with_shared_noise(count, pattern=PATTERN):
     """Three strong sources on every channel, which a spatial filter can cancel."""
     layout, rng = layout_of(len(pattern)), np.random.default_rng(5)
     known = known_trials(layout, count, 0.7, pattern=pattern)
-    sources = coloured_noise(rng, layout_of(3), count)
+    sources = known_responses.coloured_noise(rng, layout_of(3), count)
     known.trials += (2 * rng.normal(size=(len(pattern), 3)) @ sources).astype(np.float32)
     return layout, known
 
