@@ -9,6 +9,7 @@ from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.alignment import Alignment
 from rtstpe.measure.cosines import CosineBasis
+from rtstpe.measure.least_squares import least_squares_filters
 from rtstpe.measure.readout import read_out
 from rtstpe.measure.recency import newest_share
 from rtstpe.measure.shapes import ShapeFinder
@@ -59,6 +60,7 @@ class ComponentFit:
         #: The average, the components' waveform, and the average that this would have.
         self._average, self._response, self._expected = spectra
         self._terms = np.zeros((channels, 2 * count, basis.size, SHIFTS), np.float32)
+        self._linear = np.zeros(self._terms.shape[:3], np.float32)
         self._peaks = np.zeros((4, channels, count), np.float32)
         self._lost_slope = np.zeros((channels, count), np.float32)
 
@@ -92,8 +94,12 @@ class ComponentFit:
         spread = np.minimum(between / (prior + within), _MOST_LOST_SLOPE)
         return np.array([peak_uv * size, peak_ms + shift, *errors]), spread
 
-    def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> None:
-        """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit."""
+    def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> Float32:
+        """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit.
+
+        Gives its linear differences from the average, in microvolts and in milliseconds:
+        2 x components x channels.
+        """
         self._count += good
         share = newest_share(self._count, self._window).astype(np.float32)
         posterior, difference = fit.posterior, fit.coefficients - self.basis.transform(average)
@@ -108,6 +114,8 @@ class ComponentFit:
         )
         priors.add(posterior, covariance, use, keep)
         self._lost_slope += (share * use)[:, None] * (fit.spread - self._lost_slope)
+        changes: Float32 = np.einsum("cif,cf->ic", self._linear, difference) * use
+        return changes.reshape(2, -1, len(use))
 
     def refit(self, channels: Ints, average: Float32, count: Ints) -> None:
         """Renew the model of these channels, from their ``average`` of ``count`` trials."""
@@ -119,7 +127,8 @@ class ComponentFit:
         shapes = self._shapes.find(sharp, noise / worth)
         terms = self._alignment.terms(shapes.waveforms)
         parts = shapes.waveforms.shape[1]
-        expected = (terms[:, :parts] @ prior[:, None, :, None]).sum(axis=1)[..., 0]
+        blurred = (terms @ prior[:, None, :, None])[..., 0]
+        expected = blurred[:, :parts].sum(axis=1)
         # The size is the plain average's, so neither smoothing nor alignment can bias it.
         matched, target = expected / noise, mean - shapes.rest * self._alignment.blur(prior)
         scale = (matched * target).sum(axis=1) / ((matched * expected).sum(axis=1) + 1e-30)
@@ -130,3 +139,6 @@ class ComponentFit:
         self._expected[channels] = scale * expected
         shapes.peaks[0] *= scale
         self._peaks[:, channels] = shapes.peaks
+        linear = least_squares_filters(scale[..., None] * blurred, noise)
+        linear[:, :parts] *= shapes.peaks[0, ..., None]
+        self._linear[channels] = linear

@@ -71,13 +71,15 @@ class ResponseModel:
             data[~use], values[..., ~use] = trial[~use], np.nan
         return data, Measures(*values)
 
-    def learn(self, trial: Float32, good: Bools, average: Float32) -> None:
-        """Learn from a trial that is not yet in the average."""
+    def learn(self, trial: Float32, good: Bools, average: Float32) -> Float32:
+        """Learn from a trial that is not yet in the average, and give `ComponentFit.learn`'s."""
         use, last, self._last = good & self.ready, self._last, None
         known = last and last[0] is trial and np.array_equal(last[1], use)
         fits = last[2] if last and known else self._fit(trial, use)[0]
-        for model, fit in zip(self._models, fits, strict=True):
-            model.learn(fit, average, good, use)
+        changes = np.empty((2, *self._shape), np.float32)
+        for group, model, fit in zip(self._groups, self._models, fits, strict=True):
+            changes[:, group] = model.learn(fit, average, good, use)
+        return changes
 
     def refit(self, channels: Ints, average: Float32, count: Ints) -> None:
         """Renew these channels, given their own rows of the average and its counts."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtstpe.arrays import Float32, Ints
 from rtstpe.measure.cosines import CosineBasis
+from rtstpe.measure.least_squares import least_squares_filters
 
 #: The least noise assumed at any frequency, as a share of the largest noise and signal.
 _NOISE_FLOOR, _SIGNAL_FLOOR = 5e-5, 1e-4
@@ -38,10 +39,8 @@ class TrialNoise:
 
     def expect(self, channels: Ints, terms: Float32) -> None:
         """Set the response's unshifted terms: channels x terms x cosines."""
-        weighted = terms / self.spectrum[channels, None]
-        gram = (weighted @ terms.swapaxes(1, 2)).astype(np.float64)
-        gram += np.eye(terms.shape[1]) * (1e-3 * gram + 1e-12)
-        self._terms[channels], self._filters[channels] = terms, np.linalg.inv(gram) @ weighted
+        self._terms[channels] = terms
+        self._filters[channels] = least_squares_filters(terms, self.spectrum[channels])
 
     def refit(self, channels: Ints, average: Float32) -> None:
         noise, total = self._powers[:, channels] @ self._smoother

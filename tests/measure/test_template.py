@@ -3,6 +3,7 @@ import pytest
 
 from rtstpe.measure.response_model import WARMUP_TRIALS, neighbours
 from rtstpe.measure.template import TemplateMethod
+from rtstpe.measure.trend import RunningTrend
 from rtstpe.settings import Settings
 from tests.support.known_responses import (
     N100,
@@ -111,6 +112,34 @@ def test_a_window_follows_a_response_that_moves():
     estimates = fitted(layout, np.vstack([early.trials, late.trials]), 210, Settings(window=40))
     assert np.median(stacked(estimates, "latency_ms")[:, 0]) == pytest.approx(125, abs=4)
     assert stacked(estimates, "amplitude_uv")[:, 0].mean() == pytest.approx(-3, abs=0.6)
+
+
+def trend_of(layout, trials, window=None):
+    method, good = TemplateMethod(layout, Settings(window=window)), np.ones(len(trials[0]), bool)
+    trend = RunningTrend(method.trend_values.shape, window)
+    for number, trial in enumerate(trials):
+        method.learn(trial, good)
+        trend.add(number, method.trend_values)
+    return trend.slope()
+
+
+@pytest.mark.parametrize("window", [None, 60])
+def test_learning_a_weak_response_is_not_taken_for_a_trend(window):
+    layout = layout_of(60)
+    trials = 5 * coloured_noise(np.random.default_rng(0), layout, 150)
+    trials += wave(layout, N100) + wave(layout, P200)
+    slope, half_width = trend_of(layout, trials.astype(np.float32), window)
+    assert (np.mean(np.abs(slope) > half_width, axis=(1, 2)) < 0.12).all()
+
+
+def test_the_trend_of_one_component_is_its_own_and_is_not_shrunk():
+    layout, numbers = layout_of(30), np.arange(200)
+    first = (1.2 - 0.003 * numbers)[:, None] * wave(layout, N100, 0.05 * numbers)
+    trials = 2.5 * coloured_noise(np.random.default_rng(0), layout, 200)
+    trials += (first + wave(layout, P200))[:, None]
+    amplitude, latency = trend_of(layout, trials.astype(np.float32))[0].mean(axis=2)
+    np.testing.assert_allclose(amplitude, [0.018, 0], atol=0.004)
+    np.testing.assert_allclose(latency, [0.05, 0], atol=0.015)
 
 
 def test_a_channel_gives_the_same_alone_and_among_others():
