@@ -5,7 +5,8 @@ import math
 from rtstpe.errors import InputError, listing
 from rtstpe.storage.cells import original_text
 from rtstpe.stream.labels import code_of
-from rtstpe.text.tables import Table, is_missing, parse_number, read_table
+from rtstpe.text.decoding import MAX_TEXT_BYTES, encoding_of, legacy_doubt, read_bytes
+from rtstpe.text.tables import Table, parse_number, read_table
 
 from .recording import Annotation, Request
 
@@ -28,7 +29,7 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
     events, untimed = [], []
     for row, onset in zip(table.rows, onsets, strict=True):
         cells = (row.cell(column) for column in columns)
-        label = next((cell for cell in cells if not is_missing(cell)), _UNLABELLED)
+        label = next((cell for cell in cells if is_label(cell)), _UNLABELLED)
         if math.isnan(onset):
             untimed.append(row.line)
         else:
@@ -37,6 +38,8 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
         )
+    encoding = encoding_of(read_bytes(table.path, MAX_TEXT_BYTES), is_whole=True)
+    notices += legacy_doubt(table.path, encoding, (event.label for event in events))
     if untimed:
         notices.append(f"{table.path.name}: no time, so no event, on line {listing(untimed)}.")
     if not columns and len(table.header) > 1:
@@ -47,11 +50,16 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
     return events
 
 
+def is_label(cell: str) -> bool:
+    """Conditions may well be called "none" or "-", which among numbers mean missing."""
+    return cell.casefold() not in ("", "n/a", "#n/a", "na", "nan")
+
+
 def plain_label(cell: str) -> str:
-    """A code that a spreadsheet saved as ``2.0`` or ``2,00`` is ``2``."""
+    """A code that a spreadsheet saved as ``2.0`` or ``2,00`` is ``2``. Spaces are plain."""
     whole, _, decimals = cell.replace(",", ".").partition(".")
     is_code = decimals in ("0", "00") and parse_number(whole) is not None
-    return whole if is_code else cell
+    return whole if is_code else cell.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _onsets(table: Table, sfreq: float) -> list[float]:

@@ -11,7 +11,7 @@ from rtstpe.channels.names import find_channel, unique_names
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
 from rtstpe.stream.items import Channel, Chunk, Item, StreamInfo
-from rtstpe.text.decoding import LEGACY_ENCODING
+from rtstpe.text.decoding import LEGACY_ENCODING, legacy_doubt
 from rtstpe.text.tables import plain_heading
 
 from ..recording import Annotation, Recording, Request, named_channels
@@ -60,6 +60,8 @@ def read(request: Request) -> Recording:
     except UnicodeDecodeError:
         table.encoding = LEGACY_ENCODING
         rows, clock, markers = _survey(table, columns)
+    texts = (*columns.names, *(onset.label for onset in markers.onsets))
+    notices += legacy_doubt(request.path, table.encoding, texts)
     sfreq, seconds = _rate(request, table, columns, clock, notices)
     period = 1 / sfreq
     exact = columns.time is None or (
@@ -159,7 +161,7 @@ def _rate(
         assert given is not None
         return given, 1.0
     name = columns.names[columns.time]
-    unit = (re.findall(r"[^\W_]+", table.units[columns.time] or name)[-1]).casefold()
+    unit = re.findall(r"[^\W_]+", f"{name} {table.units[columns.time]}")[-1].casefold()
     candidates = [_SECONDS_IN[unit]] if unit in _SECONDS_IN else [1.0, 1e-3, 1e-6, 1e-9]
     low, high = (0.98 * given, 1.02 * given) if given else _PLAUSIBLE_HZ
     # A column that counts in ones may be milliseconds, or just the samples.

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from rtstpe.arrays import Float64
-from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError
 from rtstpe.text.decoding import decode, encoding_of, read_bytes
 from rtstpe.text.tables import (
@@ -30,6 +30,7 @@ from ..recording import BLOCK_VALUES
 _START_BYTES = 2**20
 _SAMPLED_ROWS = 200
 _SAMPLED_CELLS = 4000
+_UNIT = re.compile(r"[(\[].*[)\]]|\w{0,5}v(olts?)?|\w?s|sec(onds)?|n/a|-", re.IGNORECASE)
 
 
 class Block(NamedTuple):
@@ -46,6 +47,7 @@ class SampleTable:
         self.path = path
         start = read_bytes(path, _START_BYTES)
         self.encoding = encoding_of(start)
+        self._is_ascii_so_far = start.isascii()
         text = decode(start, path, is_whole=False)
         text = text[: text.rfind("\n")] if len(start) == _START_BYTES else text
         try:
@@ -59,7 +61,7 @@ class SampleTable:
         width = max((len(row.cells) for row in later), default=0)
         later = later[: max(3, _SAMPLED_CELLS // max(width, 1))]
         self._numeric = [column for column in range(width) if _mostly_numbers(later, column)]
-        first = next((i for i, row in enumerate(rows) if self._holds_samples(row)), None)
+        first = self._first_of_samples(rows, width)
         if first is None:
             raise InputError(
                 f"{path} holds no rows of numbers. A recording needs a row for each sample and a "
@@ -78,9 +80,9 @@ class SampleTable:
         return column in self._numeric
 
     def blocks(self, columns: list[int], text_column: int | None) -> Iterator[Block]:
-        """Blank rows are skipped. An empty cell is NaN."""
+        """Blank rows go, and empty cells are NaN. A late legacy letter is a UnicodeDecodeError."""
         filler = f"{self.separator} \t\r\n\0\x1a"
-        errors = "strict" if self.encoding == "utf-8" else "replace"
+        errors = "strict" if self.encoding == "utf-8" and self._is_ascii_so_far else "replace"
         with self.path.open(encoding=self.encoding, errors=errors) as stream:
             numbered = islice(enumerate(stream, 1), self._first_line - 1, None)
             while batch := list(islice(numbered, max(2, BLOCK_VALUES // len(self.header)))):
@@ -95,22 +97,27 @@ class SampleTable:
                         lines, columns, text_column
                     )
 
-    def _holds_samples(self, row: Row) -> bool:
-        cells = [row.cell(column) for column in self._numeric]
-        numbers = sum(parse_number(cell) is not None for cell in cells)
-        return 2 * numbers > len(cells) == numbers + sum(map(is_missing, cells))
+    def _first_of_samples(self, rows: list[Row], width: int) -> int | None:
+        for index, row in enumerate(rows):
+            cells = [row.cell(column) for column in self._numeric]
+            numbers = sum(map(_is_number, cells))
+            # Channels may have numbers for names. But below a header, a word is a bad cell.
+            is_clean = all(_is_number(cell) or is_missing(cell) for cell in cells)
+            has_header = index > 0 and len(rows[index - 1].cells) >= width
+            if numbers and (is_clean or (has_header and 2 * numbers > len(cells))):
+                return index
+        return None
 
     def _heads(self, above: list[Row], later: list[Row], width: int) -> tuple[list[str], list[str]]:
-        units = Row(0, ())
-        if (
-            above
-            and 2 * sum(microvolts_per(c) is not None for c in above[-1].cells) >= width - 1 > 0
-        ):
-            units = above.pop()
-        header = next(
-            (row for row in reversed(above) if len(row.cells) > 1 or width == 1), Row(0, ())
-        )
         usual = Counter(len(row.cells) for row in later).most_common(1)[0][0]
+        header = units = Row(0, ())
+        for row in above:
+            if len(row.cells) > 1 or width == 1:
+                is_unit = [bool(_UNIT.fullmatch(cell)) for cell in row.cells if cell]
+                if len(header.cells) >= usual and 2 * sum(is_unit) >= len(is_unit):
+                    units = row
+                else:
+                    header = row
         if header.cells and usual > len(header.cells):
             raise InputError(
                 f"{self.path}, line {header.line}: {len(header.cells)} names stand above rows of "
@@ -170,7 +177,10 @@ class SampleTable:
         return value
 
 
+def _is_number(cell: str) -> bool:
+    return cell.lower() == "nan" or any(parse_number(cell, mark) is not None for mark in ".,")
+
+
 def _mostly_numbers(rows: list[Row], column: int) -> bool:
-    cells = [row.cell(column) for row in rows if row.cell(column)]
-    numbers = sum(parse_number(cell) is not None or cell.lower() == "nan" for cell in cells)
+    numbers = sum(_is_number(row.cell(column)) for row in rows)
     return 2 * numbers > len(rows)

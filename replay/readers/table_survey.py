@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstpe.arrays import Float64
-from rtstpe.text.tables import is_missing
 
-from ..event_table import plain_label
+from ..event_table import is_label, plain_label
 
 _NEIGHBOURS = 128
 #: A step in the stamps counts as a gap from this many mean steps on.
@@ -103,7 +102,7 @@ def labels_of(cells: list[str]) -> NDArray[np.object_]:
 
     def label(cell: str) -> str:
         plain = plain_label(cell)
-        return "" if plain in ("0", "-0") or is_missing(plain) else plain
+        return plain if is_label(plain) and plain not in ("0", "-0") else ""
 
     known = {cell: label(cell) for cell in set(cells)}
     return np.array([known[cell] for cell in cells], dtype=object)

@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+from collections.abc import Iterable
 from pathlib import Path
 
 from rtstpe.errors import InputError, suggestion
@@ -45,11 +46,22 @@ def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
     even, odd, pairs = start[0::2].count(0), start[1::2].count(0), len(start) // 2
     if max(even, odd) > pairs / 2 and min(even, odd) < pairs / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start, final=is_whole)
-    except UnicodeDecodeError:
-        return LEGACY_ENCODING
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start, final=is_whole)
+    # Legacy text is rarely valid UTF-8 by chance, so a stray byte does not outvote real letters.
+    stray = text.count("\N{REPLACEMENT CHARACTER}")
+    letters = len(text) - len(text.encode("ascii", "ignore")) - stray
+    return LEGACY_ENCODING if stray > letters else "utf-8"
+
+
+def legacy_doubt(path: Path, encoding: str, texts: Iterable[str]) -> list[str]:
+    """A warning if any of these texts depends on a guessed code page, which no file declares."""
+    guessed = next((text for text in texts if not text.isascii()), None)
+    if encoding != LEGACY_ENCODING or guessed is None:
+        return []
+    return [
+        f"{path.name} is not Unicode, and is read as Windows-1252. If '{guessed[:40]}' looks "
+        "wrong, save the file as UTF-8."
+    ]
 
 
 def decode(content: bytes, path: Path, *, is_whole: bool) -> str:

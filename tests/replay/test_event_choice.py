@@ -113,7 +113,7 @@ BIDS = "onset\tduration\ttrial_type\tvalue\n1.5\t0\tgo\t7\n3.25\tn/a\tn/a\t8\nn/
     [
         (BIDS, {}, ["go", "8"]),
         (BIDS, {"event": "a=7"}, ["7", "8"]),
-        ("My study\r\n\r\nOnset;Condition\r\n3,25;b\r\n1,5;a\r\n", {}, ["a", "b"]),
+        ("My study\r\n\r\nOnset;Condition\r\n3,25;b\r\n1,5;none\r\n", {}, ["none", "b"]),
         ("sample,code\n150,1.0\n325,2.0\n", {}, ["1", "2"]),
         ("Time (ms)\n1500\n3250\n", {}, ["event", "event"]),
         ("onset_s,condition\n1.5,'=1+1\n3.25,b\n", {}, ["=1+1", "b"]),

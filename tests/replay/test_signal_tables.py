@@ -39,6 +39,7 @@ FORMS = {
     "titles and blanks": lambda rows: ["Day 1, 2 runs", "", rows[0], ",,,", *rows[1:], "", ",,,"],
     "other case": lambda rows: ["Time (s),Cz (µV),Pz [uV],MARKER", *rows[1:]],
     "units row": lambda rows: [rows[0], "s,uV,uV,", *rows[1:]],
+    "no units": lambda rows: [rows[0], "-,-,-,", *rows[1:]],
     "index": lambda rows: [f"{n - 1 if n else ''},{row}" for n, row in enumerate(rows)],
     "repeated header": lambda rows: [*rows[:300], rows[0], *rows[300:]],
     "cut in a row": lambda rows: [*rows, "2.4000,1"],
@@ -50,7 +51,7 @@ FORMS = {
 def test_any_way_of_saving_gives_the_same_recording(tmp_path, form, encoding):
     played = play(saved(tmp_path, FORMS[form](lines()), encoding))
     assert (played.info.names, played.info.sfreq) == (("Cz", "Pz"), 250)
-    assert played.info.exact_stamps and not played.notices
+    assert played.info.exact_stamps and bool(played.notices) == (encoding == "cp1252")
     np.testing.assert_array_equal(played.data, DATA)
     assert played.events == list(MARKS.items())
 
@@ -115,6 +116,18 @@ def test_a_bad_row_is_named_before_anything_is_processed(tmp_path, row, cause):
     rows[401] = row
     with pytest.raises(InputError, match=cause):
         play(saved(tmp_path, rows))
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(tmp_path):
+    rows = lines()
+    rows[1] = "0,#VALUE!,2,"
+    with pytest.raises(InputError, match="line 2: '#VALUE!' is not a number"):
+        play(saved(tmp_path, rows))
+
+
+def test_numbered_channels_and_grouped_thousands_are_read(tmp_path):
+    path = saved(tmp_path, ["time;1;2", *(f"0,{n:02};1.200,5;-3" for n in range(50))])
+    assert play(path).info.names == ("1", "2") and (play(path).data == [1200.5, -3]).all()
 
 
 def test_a_table_of_events_is_not_taken_for_a_recording(tmp_path):
