@@ -27,6 +27,8 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     # A file that ends two workers is the cause, and is given up.
     "distributed.scheduler.allowed-failures": 1,
+    # Dask would give up a worker for good if it happened to be restarting 15 s after it was lost.
+    "distributed.deploy.lost-worker-timeout": "365d",
     "logging.distributed": "critical",
 }
 
@@ -63,9 +65,8 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
     """A client of that scheduler, or of new local workers that listen on loopback alone."""
     with ExitStack() as stack:
         # Dask's log would repeat, with tracebacks, what the reports say.
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
         address: Any = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_CONFIG))

@@ -149,6 +149,20 @@ def test_the_job_of_a_lost_worker_is_done_again(tmp_path, cluster, on_cluster):
     assert worker not in cluster.run(os.getpid).values()
 
 
+def test_a_file_that_ends_its_workers_is_given_up_alone(tmp_path, on_cluster, monkeypatch):
+    from rtstpe.replay import study_cluster
+
+    def crashing(job, *rest):
+        from rtstpe.replay.study_cluster import process
+
+        return os._exit(1) if job.path.stem == "a" else process(job, *rest)
+
+    monkeypatch.setattr(study_cluster, "process", crashing)
+    files = [recording(tmp_path / f"{name}.edf") for name in "ab"]
+    assert "Its workers died" in batch(*files, *on_cluster, status=1)
+    assert statuses(tmp_path / "study") == {"a": "failed", "b": "done"}
+
+
 def test_all_files_of_one_recording_make_one_job(shared_data, tmp_path):
     for folder in ("brainvision", "curry"):
         shutil.copytree(shared_data / "formats" / folder, tmp_path, dirs_exist_ok=True)
