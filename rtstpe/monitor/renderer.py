@@ -6,9 +6,11 @@ the pixels.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QImage, QOffscreenSurface, QOpenGLContext
 from vispy import gloo
@@ -18,6 +20,9 @@ from rtstpe.arrays import Float32
 from rtstpe.errors import RunError
 from rtstpe.monitor import theme
 from rtstpe.monitor.launch import NO_OPENGL
+
+Frame = tuple[int, int, float]
+Indices = NDArray[np.uint32]
 
 # Rows come out top first and colours as BGRA, which is how Qt holds an image.
 _PLACE = """
@@ -116,6 +121,7 @@ class Renderer:
                 (self._trace, _TRACE_VERTEX),
             )
         }
+        self._frames: dict[gloo.Program, Frame] = {}
         self._indices = gloo.IndexBuffer(_TWO_TRIANGLES)
         self._texture = gloo.Texture2D((1, 1, 4), interpolation="linear")
         self._image["corner"], self._image["pixels"] = (_CORNERS + 1) / 2, self._texture
@@ -156,7 +162,7 @@ class Renderer:
         target.image.setDevicePixelRatio(ratio)
         return target.image
 
-    def _draw(self, layer: Layer, frame: tuple[int, int, float]) -> None:
+    def _draw(self, layer: Layer, frame: Frame) -> None:
         clip, ratio = layer.clip, frame[2]
         box = (clip.x(), clip.y(), clip.width(), clip.height())
         gloo.set_scissor(*(max(0, round(side * ratio)) for side in box))
@@ -168,9 +174,9 @@ class Renderer:
             self._image["box"] = place.x(), place.y(), place.width(), place.height()
             self._image.draw("triangle_strip")
         for points, colour in layer.traces:
-            self._load(self._trace, points, frame)
             self._trace["colour"] = theme.rgba(colour)
-            self._trace.draw("line_strip")
+            order = np.arange(len(points), dtype=np.uint32)
+            self._draw_vertices(self._trace, "line_strip", points, order, frame)
         if layer.strokes:
             segments = np.concatenate(layer.strokes)
             vertices = np.empty((len(segments), 4, 11), np.float32)
@@ -178,18 +184,29 @@ class Renderer:
             vertices[..., 10] = segments[:, None, 8]
             self._quads(self._stroke, vertices, frame)
 
-    def _quads(self, program: gloo.Program, quads: Float32, frame: tuple[int, int, float]) -> None:
+    def _quads(self, program: gloo.Program, quads: Float32, frame: Frame) -> None:
         # Drivers differ in what they make of a NaN.
         if not np.isfinite(quads.sum()):
             quads = quads[np.isfinite(quads.sum(axis=(1, 2)))]
         if len(quads):
-            self._load(program, quads, frame)
-            firsts = np.arange(0, 4 * len(quads), 4, dtype=np.uint32)
-            self._indices.set_data((firsts[:, None] + _TWO_TRIANGLES).ravel())
-            program.draw("triangles", self._indices)
+            self._draw_vertices(program, "triangles", quads, _quad_indices(len(quads)), frame)
 
-    def _load(self, program: gloo.Program, values: Float32, frame: tuple[int, int, float]) -> None:
+    def _draw_vertices(
+        self, program: gloo.Program, mode: str, values: Float32, order: Indices, frame: Frame
+    ) -> None:
         buffer = self._buffers[program]
-        buffer.set_data(values.ravel().view(buffer.dtype))
-        program.bind(buffer)
-        program["frame"] = frame
+        vertices = values.ravel().view(buffer.dtype)
+        # Binding is slow, so a buffer only ever grows.
+        if len(vertices) > buffer.size or program not in self._frames:
+            buffer.set_data(np.zeros(2 * len(vertices), buffer.dtype))
+            program.bind(buffer)
+        buffer.set_subdata(vertices)
+        if self._frames.get(program) != frame:
+            program["frame"] = self._frames[program] = frame
+        self._indices.set_data(order)
+        program.draw(mode, self._indices)
+
+
+@lru_cache(32)
+def _quad_indices(count: int) -> Indices:
+    return (np.arange(0, 4 * count, 4, dtype=np.uint32)[:, None] + _TWO_TRIANGLES).ravel()

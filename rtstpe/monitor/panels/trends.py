@@ -71,6 +71,11 @@ class TrendsPanel(Panel):
         x, y = axes.x(series.trials), axes.y(values)
         size = float(np.clip(1.2 * axes.box.width() / len(x), 2 * pen, 4.2 * pen))
         low, high, bars = axes.y(values - errors), axes.y(values + errors), np.floor(x)
+        # Bars in one column of pixels are drawn as one.
+        firsts = np.flatnonzero(np.diff(bars, prepend=-1))
+        ends = np.fmin(low, high), np.fmax(low, high)
+        low, high = np.fmin.reduceat(ends[0], firsts), np.fmax.reduceat(ends[1], firsts)
+        bars = bars[firsts]
         axes.shapes.boxes(bars, low, bars + 1, high, theme.faded(colour, 0.4))
         axes.shapes.dots(x[series.warmup], y[series.warmup], theme.FAINT, size)
         axes.shapes.dots(x[~series.warmup], y[~series.warmup], colour, size)
