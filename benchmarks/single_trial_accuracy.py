@@ -176,10 +176,12 @@ def methods() -> None:
 
 def others() -> None:
     visual = truth.eeglab_visual()
+    apart = {"component": ("N100:neg:50:149", "P200:pos:150:250")}
     cases = [
         ("1 to 40 Hz", cz(), truth.PAPER, "template", {"band": (1, 40)}),
         ("Gaussian waves", cz(), truth.SMOOTH, "template", {}),
         ("Independent waves", cz(), truth.UNCOUPLED, "template", {}),
+        ("Independent waves, windows apart", cz(), truth.UNCOUPLED, "template", apart),
         ("Independent waves", truth.eegmat(), truth.UNCOUPLED, "spatial", {}),
         ("Slow wave", cz(), truth.P300, "template", {}),
         ("Uncleaned EEG", [visual.only("Cz")], truth.SMOOTH, "template", {}),
@@ -188,7 +190,7 @@ def others() -> None:
     figures = "amplitude_r", "latency_r", "slope", "amplitude_coverage", "latency_coverage"
     rows = []
     for name, backgrounds, response, method, changes in cases:
-        seeds = 1 if method == "spatial" and len(backgrounds) > 1 else 2 if backgrounds[1:] else 5
+        seeds = (5 if method == "spatial" else 10) // len(backgrounds)
         table = measure(backgrounds, response, method, seeds, **changes)
         for index, component in enumerate(response.components):
             if index == 0 or response.independently:

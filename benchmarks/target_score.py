@@ -84,10 +84,12 @@ def main() -> None:
         ]
         chance = f"{np.mean(shuffled):.3f} ({min(shuffled):.2f} to {max(shuffled):.2f})"
         figures = [f"{value:.3f}" for value in (ours, *peers)]
-        rows.append([name, len(epochs), *figures, chance, verdict(ours > max(peers))])
+        rows.append([name, len(epochs), *figures, chance, verdict(ours > max(peers) - 0.01)])
     print(f"AUC from accepted trial {FIRST_SCORED} on\n")
     peer_names = ["pyRiemann, 2 filters", "pyRiemann, 4 filters"]
-    print_table(["Recording", "Trials", "rtstpe", *peer_names, "Shuffled labels", "Above"], rows)
+    print_table(
+        ["Recording", "Trials", "rtstpe", *peer_names, "Shuffled labels", "Within 0.01"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from rtstpe.measure.shift_posterior import SHIFTS, Posterior
 
 #: Parts of the average that do not jitter must not be sharpened without limit.
 _LEAST_BLUR = 0.3
+#: What alignment shows rests on the noise's model, so it counts for less than the plain average.
+_TRUST = 0.6
 
 
 class Alignment:
@@ -63,16 +65,19 @@ class Alignment:
         surprise = gains - prior
         advanced = (difference @ self._advancing).reshape(len(gains), SHIFTS, -1)
         aligned = (surprise[:, None] @ advanced)[:, 0] - doubt * response
+        weight = weight * np.float32(_TRUST)
         self._sum = keep[:, None] * self._sum + weight[:, None] * aligned
         self._information *= keep[:, None]
         self._information += weight[:, None] * self._power(surprise)
 
     def _power(self, gains: Float32) -> Float32:
-        return (gains @ self._cos) ** 2 + (gains @ self._sin) ** 2
+        power: Float32 = (gains @ self._cos) ** 2 + (gains @ self._sin) ** 2
+        return power
 
     def blur(self, prior: Float32) -> Float32:
         """How much of each cosine is left in an average, given the shifts' probabilities."""
-        return np.maximum(prior @ self._cos, _LEAST_BLUR)
+        blur: Float32 = np.maximum(prior @ self._cos, _LEAST_BLUR)
+        return blur
 
     def sharpened(
         self, channels: Ints, average: Float32, count: Ints, prior: Float32

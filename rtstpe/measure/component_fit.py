@@ -107,7 +107,7 @@ class ComponentFit:
         beside = self._noise.beside_response(difference)
         self._noise.add(difference - fit.deviation, covariance, beside, share * good)
         keep = 1 - use * share / (1 if self._window else 2)
-        lasting = keep if self._window else np.ones_like(keep)
+        lasting = (keep if self._window else np.ones_like(keep)).astype(np.float32)
         priors, weight = self._variability, use.astype(np.float32)
         self._alignment.add(
             posterior, priors.probability, difference, self._response, weight, lasting

@@ -23,7 +23,7 @@ class CosineBasis:
         length = len(self.times_ms)
         spacing_hz = layout.sfreq / (2 * length)
         self.size = min(max(int(top_hz / spacing_hz) + 1, _FEWEST_COSINES), length, most)
-        self.hz: Float64 = spacing_hz * np.arange(self.size)
+        self.hz: Float64 = spacing_hz * np.arange(self.size, dtype=np.float64)
         self.radians_per_ms: Float64 = 2 * np.pi * self.hz / 1000
         self._scale = np.sqrt(np.where(self.hz == 0, 1, 2) / length)
         #: Samples x cosines.
@@ -39,7 +39,8 @@ class CosineBasis:
         return cls(layout, layout.window(first - margin, last + margin), top_hz, most)
 
     def _phases(self, times_ms: Float64) -> Float64:
-        return (times_ms[..., None] - self._start_ms) * self.radians_per_ms
+        phases: Float64 = (times_ms[..., None] - self._start_ms) * self.radians_per_ms
+        return phases
 
     def values(self, times_ms: Float64) -> Float64:
         """Each cosine, along a new last axis, at any times."""

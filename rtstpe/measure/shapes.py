@@ -13,11 +13,13 @@ from rtstpe.settings import Component
 #: The time over which a response is expected to change, as a share of a component's window.
 _SMOOTHNESS = 0.22
 #: The prior's power in sharper detail: for any response, and where the average shows it clearly.
-_ROUGH, _SHOWN = 0.002, 0.5
+_ROUGH, _SHOWN = 0.006, 0.5
+#: The envelope is read from a noisy average, so the prior has only this share of its power.
+_PRIOR_POWER = 0.4
 #: Within the windows, the envelope's power is at least this share of its largest.
 _LEAST_ENVELOPE = 0.02
 #: The cycles in a window above which parts are softened, and how many windows "nearby" fades over.
-_SOFT_CYCLES, _NEARBY = 1.5, 1.8
+_SOFT_CYCLES, _NEARBY = 1.5, 2.6
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ class ShapeFinder:
         beyond = np.maximum(envelope - 3 * noise_level, 0)
         envelope = np.sqrt(self._inside * (envelope + least - beyond) + beyond)
         roots = (envelope @ self._products).reshape(-1, size, size)
-        roots *= np.sqrt(samples * spectrum)[:, None]
+        roots *= np.sqrt(_PRIOR_POWER * samples * spectrum)[:, None]
         prior = roots @ roots.swapaxes(1, 2)
         diagonal = prior.reshape(len(prior), -1)[:, :: size + 1]
         # The floor keeps the matrices positive definite in float32.

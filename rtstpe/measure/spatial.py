@@ -68,12 +68,12 @@ class SpatialMethod:
         return None if self._strongest is None else self._names[self._strongest]
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
-        if self._trials < WARMUP_TRIALS or self._strongest is None:
-            known = self._strongest is not None and good[self._strongest]
-            row = trial[[self._strongest if known else int(np.argmax(good))]]
-            return Estimate(row, True, measure_peaks(row, self._virtual, good.any(keepdims=True)))
+        usable, strongest = np.array([good.any()]), self._strongest
+        if self._trials < WARMUP_TRIALS or strongest is None:
+            row = trial[[strongest if strongest and good[strongest] else int(np.argmax(good))]]
+            return Estimate(row, True, measure_peaks(row, self._virtual, usable))
         virtual, noise_gain = self._combine(trial, good)
-        data, measures = self._model.estimate(virtual, good.any(keepdims=True), self._response)
+        data, measures = self._model.estimate(virtual, usable, self._response)
         assert measures.amplitude_se_uv is not None and measures.latency_se_ms is not None
         variance = noise_gain * measures.amplitude_se_uv**2
         variance += self._scale_variance * measures.amplitude_uv**2

@@ -64,7 +64,7 @@ class TargetScorer:
         centred = self._flattened(self._basis.transform(trial) - self._means.mean(axis=0), good)
         # A noisy trial is weaker evidence either way.
         noisiness = self._noisiness(self._power(centred))
-        return float(np.vdot(self._weights, centred)) / noisiness**0.5
+        return float(np.vdot(self._weights, centred) / noisiness**0.5)
 
     def learn(self, trial: Float32, good: Bools, is_target: bool, score: float | None) -> None:
         """``score`` is what `score` gave for this trial, before its label was known."""

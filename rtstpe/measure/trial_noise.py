@@ -29,7 +29,8 @@ class TrialNoise:
     def beside_response(self, difference: Float32) -> Float32:
         """The power of a difference from the average that no change of response explains."""
         weights = np.einsum("cif,cf->ci", self._filters, difference)
-        return (difference - np.einsum("cif,ci->cf", self._terms, weights)) ** 2
+        explained: Float32 = np.einsum("cif,ci->cf", self._terms, weights)
+        return np.square(difference - explained)
 
     def add(self, residual: Float32, covariance: Float32, beside: Float32, share: Float32) -> None:
         """Take in the ``residual`` of a fit whose weights have this posterior ``covariance``."""
@@ -58,4 +59,4 @@ class TrialNoise:
         Alpha and muscle activity come and go, so their bands deserve more trust in some trials.
         """
         level = _TRUST + (beside * self._telling) @ self._neighbourhood
-        return self._weight / (level * self.spectrum)
+        return np.asarray(self._weight / (level * self.spectrum), np.float32)
