@@ -36,6 +36,7 @@ class Follower:
             if current and one != current.stream and one.succeeds(current.stream)
         }
         self._rivals: set[str] = set()
+        self._beside: set[str] = set()
         self._told: set[str] = set()
         self._closed = False
         self._thread = threading.Thread(target=self._watch, name="lsl-follower", daemon=True)
@@ -80,7 +81,9 @@ class Follower:
             ]
             if current.stream in fitting and not (current.broken or current.restarted):
                 self._misses = 0
-                self._rivals = {one.uid for one in fitting if one != current.stream}
+                # One look can span a restart, and so see both the old stream and the new.
+                beside = {one.uid for one in fitting if one != current.stream}
+                self._rivals, self._beside = beside & self._beside, beside
                 if self._rivals:
                     self._tell(
                         f"A second LSL stream is named '{current.stream.name}'. "
