@@ -30,7 +30,8 @@ class TrialNoise:
         """The power of a difference from the average that no change of response explains."""
         weights = np.einsum("cif,cf->ci", self._filters, difference)
         explained: Float32 = np.einsum("cif,ci->cf", self._terms, weights)
-        return np.square(difference - explained)
+        power: Float32 = np.square(difference - explained)
+        return power
 
     def add(self, residual: Float32, covariance: Float32, beside: Float32, share: Float32) -> None:
         """Take in the ``residual`` of a fit whose weights have this posterior ``covariance``."""
