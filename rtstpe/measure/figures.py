@@ -106,10 +106,10 @@ class MethodFigures:
         self._recent: deque[tuple[Trial, Bools]] = deque()
         self._n = 0
 
-    def add(self, trial: Trial, good: Bools) -> None:
+    def add(self, trial: Trial, good: Bools, levels: Float32 | None) -> None:
         self._update(trial, good, 1)
-        measures = trial.measures
-        self._trend.add(trial.trial, np.array([measures.amplitude_uv, measures.latency_ms]))
+        if levels is not None:
+            self._trend.add(trial.trial, levels)
         if self._window is not None:
             self._recent.append((trial, good))
             if len(self._recent) > self._window:

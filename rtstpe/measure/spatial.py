@@ -16,6 +16,7 @@ from rtstpe.measure.moments import RunningMoments
 from rtstpe.measure.peaks import measure_peaks
 from rtstpe.measure.recency import newest_share
 from rtstpe.measure.response_model import WARMUP_TRIALS, ResponseModel
+from rtstpe.measure.trend import Levels
 from rtstpe.settings import Settings
 
 _ONLY = np.ones(1, np.bool_)
@@ -42,6 +43,7 @@ class SpatialMethod:
         self._moments = RunningMoments(layout.shape, settings.window)
         self._average = np.zeros(layout.shape, np.float32)
         self._trials = 0
+        self.levels = Levels(len(layout.components), 1, settings.window)
 
         components = layout.components
         top_hz = min(response_top_hz(components), 1.5 * settings.band[1])
@@ -95,7 +97,8 @@ class SpatialMethod:
     def learn(self, trial: Float32, good: Bools) -> None:
         known = good & (self._moments.count > 0)
         if self._strongest is not None and known.any():
-            self._model.learn(self._combine(trial, good)[0], _ONLY, self._response)
+            changes = self._model.learn(self._combine(trial, good)[0], _ONLY, self._response)
+            self.levels.add(changes, _ONLY, self._model.ready)
         if known.any():
             self._learn_noise(self._basis.transform(trial - self._average), known)
         self._moments.add(trial, good)

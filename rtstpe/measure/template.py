@@ -9,6 +9,7 @@ from rtstpe.denoisers.method import Estimate
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.moments import RunningMoments
 from rtstpe.measure.response_model import WARMUP_TRIALS, ResponseModel
+from rtstpe.measure.trend import Levels
 from rtstpe.settings import Settings
 
 #: Each channel's model is renewed once in this many trials, which spreads the work.
@@ -23,12 +24,7 @@ class TemplateMethod:
         self._average = np.zeros(layout.shape, np.float32)
         self._model = ResponseModel(layout, settings)
         self._trials = 0
-        shape = 2, len(layout.components), len(layout.channels)
-        #: What a trend should be fitted to, for the trial last learned: amplitudes and latencies,
-        #: each less some constant, as 2 x components x channels. The reported ones will not do,
-        #: for they drift as the template is learned, and latencies are shrunk.
-        self.trend_values: Float32 = np.full(shape, np.nan, np.float32)
-        self._levels = RunningMoments((shape[2], 2 * shape[1]), settings.window)
+        self.levels = Levels(len(layout.components), len(layout.channels), settings.window)
         # By name, so that a channel's results do not depend on which others are processed.
         turns = [zlib.crc32(name.encode(errors="replace")) for name in layout.channels]
         self._turns = np.array(turns) % _REFIT_PERIOD
@@ -42,11 +38,7 @@ class TemplateMethod:
     def learn(self, trial: Float32, good: Bools) -> None:
         count = self._moments.count
         changes = self._model.learn(trial, good & (count > 0), self._average)
-        # A change from the average is zero on the whole, however poor the template that reads it.
-        levels = np.ascontiguousarray(changes.reshape(-1, len(good)).T + self._levels.mean, "f4")
-        self._levels.add(levels, good)
-        known = good & self._model.ready
-        self.trend_values = np.where(known, levels.T.reshape(changes.shape), np.nan)
+        self.levels.add(changes, good, good & self._model.ready)
         self._moments.add(trial, good)
         self._average = self._moments.mean.astype(np.float32)
         self._trials += 1

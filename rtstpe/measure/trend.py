@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from rtstpe.arrays import Float64
+from rtstpe.arrays import Bools, Float32, Float64
 from rtstpe.jit import kernel
+from rtstpe.measure.moments import RunningMoments
 
 _MOMENTS = 6
 #: Beyond this many degrees of freedom, Student's quantile changes by under 0.1 %.
@@ -80,3 +81,21 @@ class RunningTrend:
         slope, half_width = np.empty((2, len(self._moments)))
         _fit(self._moments, self._quantiles, slope, half_width)
         return slope.reshape(self._shape), half_width.reshape(self._shape)
+
+
+class Levels:
+    """Turns each trial's change from the running average into values that a trend can be fitted to.
+
+    A fitted method's own measures will not do: they drift as it learns, and its latencies are
+    shrunk. A change from the average is zero on the whole, however poor the template that reads it.
+    """
+
+    def __init__(self, components: int, channels: int, window: int | None) -> None:
+        #: Of the last trial, each less some constant: (amplitude, latency) x components x channels.
+        self.values: Float32 = np.full((2, components, channels), np.nan, np.float32)
+        self._earlier = RunningMoments((channels, 2 * components), window)
+
+    def add(self, changes: Float32, good: Bools, known: Bools) -> None:
+        levels = np.ascontiguousarray(changes.reshape(-1, len(good)).T + self._earlier.mean, "f4")
+        self._earlier.add(levels, good)
+        self.values = np.where(known, levels.T.reshape(changes.shape), np.nan)

@@ -28,8 +28,8 @@ class ConditionFigures:
             for name in ("filtered", *settings.methods)
         }
 
-    def add(self, trial: Trial, good: Bools) -> None:
-        """A method's figures leave out its warm-up."""
+    def add(self, trial: Trial, good: Bools, levels: Float32 | None = None) -> None:
+        """A method's figures leave out its warm-up. Its trend is fitted to ``levels``."""
         if trial.method == "filtered":
             self.average.add(trial.data, good)
             self._halves[self.trials % 2].add(trial.data, good)
@@ -37,7 +37,7 @@ class ConditionFigures:
             self.trials += 1
         if not trial.warmup:
             usable = np.ones(1, bool) if trial.method == VIRTUAL_CHANNEL else good
-            self._methods[trial.method].add(trial, usable)
+            self._methods[trial.method].add(trial, usable, levels)
 
     def residual_noise_uv(self) -> Float32:
         return self._methods["filtered"].residual_noise_uv()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from rtstpe.arrays import Bools, Float32
 from rtstpe.denoisers.method import Method
 from rtstpe.denoisers.sliding_iica import SlidingIica
@@ -10,6 +12,7 @@ from rtstpe.denoisers.wiener import WienerFilter
 from rtstpe.layout import EpochLayout
 from rtstpe.measure.spatial import SpatialMethod
 from rtstpe.measure.template import TemplateMethod
+from rtstpe.results import Trial
 from rtstpe.settings import Settings
 
 #: Quickest first, which is the order of publishing.
@@ -28,6 +31,17 @@ class MethodSet:
             n: build(layout, settings) for n, build in _FAST_LANE.items() if n in wanted
         }
         self.iica = SlidingIica(layout, settings) if "iica" in wanted else None
+
+    def levels(self, trial: Trial) -> Float32 | None:
+        """What the trend of the trial just learned is fitted to.
+
+        A denoiser has none: its peaks grow as it learns, which would pass for a trend.
+        """
+        method = self.fast.get(trial.method)
+        if isinstance(method, TemplateMethod | SpatialMethod):
+            return method.levels.values
+        peaks = trial.measures
+        return None if method else np.array([peaks.amplitude_uv, peaks.latency_ms])
 
     def learn(self, trial: Float32, good: Bools) -> None:
         for method in self.fast.values():

@@ -116,10 +116,10 @@ def test_a_window_follows_a_response_that_moves():
 
 def trend_of(layout, trials, window=None):
     method, good = TemplateMethod(layout, Settings(window=window)), np.ones(len(trials[0]), bool)
-    trend = RunningTrend(method.trend_values.shape, window)
+    trend = RunningTrend(method.levels.values.shape, window)
     for number, trial in enumerate(trials):
         method.learn(trial, good)
-        trend.add(number, method.trend_values)
+        trend.add(number, method.levels.values)
     return trend.slope()
 
 
