@@ -18,6 +18,7 @@ from rtstpe.stream.stimuli import Stimulus
 OTHER_CLOCK_S = 400.0
 #: Of two samples with a marker's time, the later is meant if they are this far apart.
 _STALE_S = 5.0
+_LASTING_S = 1.0
 _UNIX_TIME = 1e9
 
 Refusal = tuple[OutcomeName, str]
@@ -88,7 +89,11 @@ class Epocher:
         buffer = self._buffer
         ahead = stimulus.time - buffer.newest_time
         if abs(ahead) > OTHER_CLOCK_S and not self._exact:
-            return "unaligned", _other_clock(stimulus.time, buffer.newest_time)
+            # A few wild stamps in the signal are no fault of the markers.
+            lasting = buffer.count - buffer.segments[-1].start >= _LASTING_S * buffer.sfreq
+            return (
+                ("unaligned", _other_clock(stimulus.time, buffer.newest_time)) if lasting else None
+            )
         if ahead > 0 or buffer.count < stimulus.hold_until:
             return None
         found = buffer.nearest(stimulus.time)

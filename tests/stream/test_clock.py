@@ -94,6 +94,15 @@ def test_stamps_that_step_back_never_misalign_a_trial(lead):
     assert np.abs(played.latency_errors_ms).max() < 0.5
 
 
+def test_a_stretch_of_wild_stamps_costs_only_the_trials_near_it():
+    stamps = 1e6 + np.arange(20_000) / SFREQ
+    stamps[10_000:10_400] -= 1e6
+    onsets = [8000, 12_000, 15_000]
+    markers = [Marker(stamps[at], "1") for at in onsets]
+    played = play(INFO, markers + chunks(recording(INFO, 20, onsets), stamps))
+    assert [trial.onset_s for trial in played.trials()] == [8, 12, 15]
+
+
 def test_a_wrongly_declared_rate_is_reported():
     played = play(INFO, chunks(recording(INFO, 15, []), np.arange(15_000) / 1024))
     assert "1024.0 Hz" in played.warnings
