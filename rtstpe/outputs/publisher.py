@@ -1,5 +1,7 @@
 """Sends messages without ever waiting for a subscriber."""
 
+import math
+import time
 import uuid
 from collections import Counter
 from collections.abc import Callable
@@ -9,6 +11,7 @@ import zmq
 from rtstpe.outputs.wire import Message, encode
 
 _MORE = int(zmq.SNDMORE)
+_UNDER_WAY_S = 0.003
 
 
 class Publisher:
@@ -20,6 +23,7 @@ class Publisher:
         self._seq: Counter[str] = Counter()
         self._prefixes: set[bytes] = set()
         self._wanted: dict[str, bool] = {}
+        self._sent_at = -math.inf
 
     def note_subscriptions(self) -> None:
         """Call this often: a subscriber gets nothing until it has been."""
@@ -40,4 +44,14 @@ class Publisher:
             name, header, data = encode(build(), self.run, seq)
             self._socket.send(name, _MORE)
             self._socket.send(header, _MORE)
-            self._socket.send(data, copy=False)
+            self._socket.send(data)
+            self._sent_at = time.perf_counter()
+
+    def let_out(self, seconds: float) -> None:
+        """Step aside, if a message was sent so recently that it may still be on its way.
+
+        The system often queues ZMQ's thread, and then the subscriber, on the core that woke it.
+        There they would wait milliseconds for this thread to finish its work.
+        """
+        if time.perf_counter() - self._sent_at < _UNDER_WAY_S:
+            time.sleep(seconds)

@@ -15,6 +15,8 @@ from rtstpe.results import Decision, Metrics, Outcome, Result, Score, Skipped, T
 
 #: Events and decisions kept for a snapshot. The files have them all.
 _REMEMBERED = 20_000
+_BETWEEN_METHODS_S = 0.0002
+_BEFORE_LEARNING_S = 0.001
 
 
 class Broadcast:
@@ -27,6 +29,7 @@ class Broadcast:
         self._metrics: dict[str, Metrics] = {}
         self._history: deque[Outcome | Decision] = deque(maxlen=_REMEMBERED)
         self._signal_sent = 0
+        core.pipeline.before_learning = partial(publisher.let_out, _BEFORE_LEARNING_S)
 
     def publish(self, result: Result) -> None:
         send = self._publisher.send
@@ -34,6 +37,8 @@ class Broadcast:
             send(trial_topic(result), partial(trial_message, result))
             if not result.sham:
                 self._note_delay(result)
+                if result.method == "wavelet":
+                    self._publisher.let_out(_BETWEEN_METHODS_S)
         elif isinstance(result, Outcome | Decision | Score):
             message = plain_message(result)
             send(message.topic, lambda: message)

@@ -1,7 +1,7 @@
 """Takes each accepted epoch through every method, and keeps the running figures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,6 +48,8 @@ class TrialPipeline:
     def __init__(self, layout: EpochLayout, settings: Settings) -> None:
         self.sham = settings.sham
         self.counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        #: Called when a trial's urgent results are out, and milliseconds of other work begin.
+        self.before_learning: Callable[[], None] = lambda: None
         self._layout, self._settings = layout, settings
         self._components = tuple(component.name for component in layout.components)
         self._phase_window = [int(edge) for edge in layout.component_spans[0, :2]]
@@ -86,6 +88,7 @@ class TrialPipeline:
         for trial in self._fast_lane(subject, methods):
             trials.append(trial)
             yield trial
+        self.before_learning()
         if self._scorer:
             yield from self._score(self._scorer, subject)
         sham = self._sham_of(subject, figures) if self.sham and figures.trials else None
@@ -94,7 +97,7 @@ class TrialPipeline:
         slow = [self._plan_iica(each, methods, figures) for each in (subject, sham) if each]
         methods.learn(data, good)
         for trial in trials:
-            figures.add(trial, good)
+            figures.add(trial, good, methods.levels(trial))
         yield self.metrics(outcome.trial, outcome.condition)
         yield from (work for work in slow if work is not None)
 
