@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rtstpe.arrays import Float32, Ints
 from rtstpe.channels.description import BIOSEMI_MASK, NEUROSCAN_MASK
+from rtstpe.lsl_loopback import THIS_MACHINE_ONLY
 from rtstpe.stream.items import StreamInfo
 
 from ..lsl.outlets import await_consumer, describe, linger
@@ -19,24 +20,11 @@ from .biosemi_box import Inputs, status_words
 from .playback import Emulator, counts_of, signal_columns
 from .servers import NEUROSCAN_IDLE, SCAN_RESOLUTION
 
-_THIS_MACHINE_ONLY = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-Interfaces = {127.0.0.1}
-[lab]
-KnownPeers = {127.0.0.1}
-[log]
-level = -2
-"""
-
 
 def confine_lsl(host: str) -> None:
     """Keep a rehearsal off the lab's network, unless it is asked for or LSL is configured."""
     if host in ("127.0.0.1", "localhost", "::1") and "LSLAPICFG" not in os.environ:
-        pylsl.set_config_content(_THIS_MACHINE_ONLY)
+        pylsl.set_config_content(THIS_MACHINE_ONLY)
 
 
 class _App(Emulator):

@@ -19,21 +19,10 @@ from rtstpe.cli.options import (
     setting_flags,
     settings_from,
 )
+from rtstpe.lsl_loopback import THIS_MACHINE_ONLY
 
 _ODDBALL = {"event": {"standard": 1, "target": 2}, "sham": True}
 _TRIALS = 1000
-_LSL_ON_THIS_MACHINE = """\
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-Interfaces = {127.0.0.1}
-[lab]
-KnownPeers = {127.0.0.1}
-[log]
-level = -2
-"""
 
 
 @click.command()
@@ -48,7 +37,7 @@ def demo(**flags: Any) -> None:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rtstpe-demo-")))
         # Before liblsl is loaded, which reads it once and would otherwise broadcast.
-        (scratch / "lsl.cfg").write_text(_LSL_ON_THIS_MACHINE)
+        (scratch / "lsl.cfg").write_text(THIS_MACHINE_ONLY)
         os.environ["LSLAPICFG"] = str(scratch / "lsl.cfg")
         from rtstpe.run.session import run_session
 
