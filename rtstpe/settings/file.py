@@ -1,5 +1,6 @@
 """Settings as a TOML file."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,51 @@ FORMAT_VERSION = 1
 
 #: Not saved: a file that held these could overwrite a run, or open a port, by surprise.
 _OF_ONE_INVOCATION = {"out", "overwrite", "key_dir", "allow_unencrypted", "headless", "speed"}
+_PATHS = ("events", "montage", "out", "key_dir")
+_BACKSLASHES = r"Put a Windows path in single quotes, as in 'C:\data\run1', or write / for \."
+_SLIPS = {
+    r"=[\s\[]*[\u2018-\u201e«»]|,\s*[\u2018-\u201e]|[\u2019\u201c\u201d][\s\]]*$": (
+        'Replace the curly quotes with straight ones (").'
+    ),
+    r'"[^"]*\\': _BACKSLASHES,
+    r"[\u00a0\u2000-\u200b\u202f\u3000]": "It has an unusual space. Type the line again.",
+    r"^\s*```": "Remove this line.",
+    r"=\s*-?\d+,\d": "Write a decimal point, or put a list in [brackets].",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+}
 
 
 def read_settings_file(path: Path) -> dict[str, Any]:
     """The file's values under plain keys, ready to merge with flags."""
     from rtstpe.text.decoding import read_text
 
+    text = read_text(path)
     try:
-        values = tomllib.loads(read_text(path))
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Put text in straight quotes (paths in single "
-            "ones), and write numbers with a decimal point."
-        ) from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_remedy(text, error)}") from None
     versions = [values.pop(key) for key in list(values) if key.lower() == "format_version"]
     if any(version != FORMAT_VERSION for version in versions):
         raise InputError(f"{path} has format version {versions[0]}. Upgrade rtstpe to read it.")
     try:
-        return known_keys(Settings, values, "setting")
+        values = known_keys(Settings, values, "setting")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for name in _PATHS:
+        # "results\run1" is valid TOML, with a carriage return in it.
+        if isinstance(values.get(name), str) and re.search(r"[\x00-\x1f]", values[name]):
+            raise InputError(
+                f"{path}: in double quotes, a backslash in '{name}' is an escape. {_BACKSLASHES}"
+            )
+    return values
+
+
+def _remedy(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    known = (remedy for slip, remedy in _SLIPS.items() if re.search(slip, line))
+    general = "Write key = value, once for each key, with text in straight quotes."
+    return f"The line is: {line.strip()[:80]}\n{next(known, general)}"
 
 
 def settings_values(settings: Settings) -> dict[str, Any]:

@@ -50,6 +50,25 @@ def test_a_file_as_people_save_it_gives_the_same_settings(tmp_path, saved):
     assert loaded(tmp_path, saved) == loaded(tmp_path, CLEAN)
 
 
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        (r'out = "results\run1"', "single quotes"),
+        (r'events = "data\new\tones.tsv"', "single quotes"),
+        (r'events = "C:\Users\lab\events.tsv"', "single quotes"),
+        ("reference = \u201caverage\u201d", "curly quotes"),
+        ('channels = ["Cz", "Pz\u201d]', "curly quotes"),
+        ("tmax =\u00a00.8", "unusual space"),
+        ("tmax = 0,8", "decimal point"),
+        ("sham = True", "small letters"),
+        ("reference = average", "The line is: reference = average"),
+    ],
+)
+def test_a_slip_in_the_file_is_named(tmp_path, line, remedy):
+    with pytest.raises(InputError, match=remedy):
+        loaded(tmp_path, f"seed = 1\n{line}\n")
+
+
 def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
     loaded(tmp_path, CLEAN)
     flags = {"config": tmp_path / "settings.toml", "reject": "50", "band": None, "event": ()}
