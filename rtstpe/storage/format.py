@@ -30,5 +30,5 @@ def check_version(version: object, path: Path) -> None:
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {version}, but this rtstpe reads version "
-            f"{FORMAT_VERSION}. Upgrade it: pip install --upgrade rtstpe"
+            f"{FORMAT_VERSION}. Upgrade it to the release that wrote the file, or a later one."
         )

@@ -65,7 +65,7 @@ def decode(text: bytes) -> list[Entry]:
     except (KeyError, TypeError) as error:
         raise InputError(
             f"The recording holds something that this rtstpe does not know ({error}). "
-            "Upgrade it: pip install --upgrade rtstpe"
+            "Upgrade it to the release that made the recording, or a later one."
         ) from None
 
 
