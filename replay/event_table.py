@@ -5,7 +5,7 @@ import math
 from rtstpe.errors import InputError, listing
 from rtstpe.storage.cells import original_text
 from rtstpe.stream.labels import code_of
-from rtstpe.text.decoding import MAX_TEXT_BYTES, encoding_of, legacy_doubt, read_bytes
+from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import Table, parse_number, read_table
 
 from .recording import Annotation, Request
@@ -38,8 +38,9 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
         )
-    encoding = encoding_of(read_bytes(table.path, MAX_TEXT_BYTES), is_whole=True)
-    notices += legacy_doubt(table.path, encoding, (event.label for event in events))
+    notices += legacy_doubt(
+        table.path, file_encoding(table.path), (event.label for event in events)
+    )
     if untimed:
         notices.append(f"{table.path.name}: no time, so no event, on line {listing(untimed)}.")
     if not columns and len(table.header) > 1:

@@ -14,6 +14,7 @@ from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
 from rtstpe.stream.items import Break, Chunk, ClockOffset, Item, Marker, Notice, ReadyEpoch
 from rtstpe.stream.source import Source
+from rtstpe.text.decoding import LEGACY_ENCODING, file_encoding, legacy_doubt
 
 from .event_choice import Events
 from .recording import Annotation, Recording, Request, damaged
@@ -45,6 +46,15 @@ def blamed_on(path: Path) -> Iterator[None]:
         raise damaged(path, cause) from error
 
 
+def _montage_doubt(request: Request) -> list[str]:
+    path = Path(request.settings.montage or "").expanduser()
+    if not path.is_file() or file_encoding(path) != LEGACY_ENCODING:
+        return []
+    from rtstpe.channels.position_file import read_positions
+
+    return legacy_doubt(path, LEGACY_ENCODING, read_positions(path))
+
+
 class FileSource(Source):
     """``events`` has the last word on the trigger channel and the markers."""
 
@@ -54,7 +64,7 @@ class FileSource(Source):
         self._triggers = [i for i, c in enumerate(self.info.channels) if c.kind == "trigger"]
         self._scale = self._scale_of(request.options.unit)
         self._markers, self._breaks = deque(events.markers), deque(events.breaks)
-        self._notices = [*recording.notices, *events.notices]
+        self._notices = [*recording.notices, *events.notices, *_montage_doubt(request)]
         self._offset = 0.0
         self._end: float | None = None
         self._skip_until = -np.inf

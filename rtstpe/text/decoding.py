@@ -53,6 +53,11 @@ def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
     return LEGACY_ENCODING if stray > letters else "utf-8"
 
 
+def file_encoding(path: Path) -> str:
+    """The encoding in which `read_text` reads this file."""
+    return encoding_of(read_bytes(path, MAX_TEXT_BYTES), is_whole=True)
+
+
 def legacy_doubt(path: Path, encoding: str, texts: Iterable[str]) -> list[str]:
     """A warning if any of these texts depends on a guessed code page, which no file declares."""
     guessed = next((text for text in texts if not text.isascii()), None)

@@ -59,6 +59,14 @@ def test_an_idle_trigger_channel_gives_way_to_annotations(tmp_path):
     assert "marked as bad: 1" in played.notices
 
 
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", True), ("utf-8", False)])
+def test_labels_of_positions_in_a_guessed_code_page_are_doubted(tmp_path, encoding, warned):
+    positions = tmp_path / "cap.csv"
+    positions.write_text("name\nCz\n\u0423\u0445\u043e\n", encoding)
+    notices = play(recording(tmp_path), montage=str(positions)).notices
+    assert ("cap.csv is not Unicode" in notices) == warned
+
+
 def test_any_channel_can_hold_the_triggers_whatever_its_unit(tmp_path):
     signals = {"Cz": np.ones(100), "Line": np.repeat([0, 7, 0, 0], 25)}
     path = write_edf(tmp_path / "a.edf", signals, 1, units={"Line": "mV"})
