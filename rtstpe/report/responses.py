@@ -143,8 +143,14 @@ class Responses:
         yield shown(
             figure,
             f"Trends at {self.name}, by the method {method}. The line is the mean of "
-            f"{_SMOOTHING_TRIALS} trials, and each slope has its 95 % interval."
-            + (" Early values also move as the template is learned." * (method == "template")),
+            f"{_SMOOTHING_TRIALS} trials, and each slope has its nominal 95 % interval, which "
+            "covers about 90 % in simulation. "
+            + (
+                "The points also move as the template is learned. The slope is free of that, so "
+                "it may differ from a line through them."
+                if method == "template"
+                else "These peaks also grow and shrink with the background noise."
+            ),
         )
 
     def _slope(self, method: str, component: str, quantity: str, unit: str, shown_unit: str) -> str:
