@@ -8,6 +8,7 @@ from rtstpe.analysis.selective import MIN_CORRELATION
 from rtstpe.errors import listing
 from rtstpe.report import html
 from rtstpe.settings import Settings
+from rtstpe.settings.checks import edge_doubt
 from rtstpe.storage.stored_run import StoredRun
 
 IYER, QUIAN = "Iyer & Zouridakis, 2005", "Quian Quiroga & Garcia, 2003"
@@ -39,6 +40,8 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
         offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
     paragraphs = [" ".join([*_conditioning(run), *_live_methods(run)]), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
+    if not run.summary["source"]["epoched"]:
+        yield from map(html.warning, edge_doubt(run.settings))
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
     if cited:
         yield html.tag("ul", *(html.tag("li", text) for text in cited))

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from rtstpe.settings.model import Settings
 
 MAX_CONDITIONS = 64
+#: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
+_EDGE_S = 0.2
 
 
 def check_together(settings: "Settings") -> None:
@@ -31,6 +33,18 @@ def check_together(settings: "Settings") -> None:
     _no_repeats((component.name for component in settings.component), "component")
     _check_events(settings)
     _check_rules(settings)
+
+
+def edge_doubt(settings: "Settings") -> list[str]:
+    """A warning if a component is measured where the filter depends on signal not yet seen."""
+    clear_ms = round((settings.tmax + settings.lookahead - _EDGE_S) * 1000)
+    late = [component.name for component in settings.component if component.to_ms > clear_ms]
+    text = (
+        f"The window of {listing(late)} reaches into the epoch's last {_EDGE_S * 1000:g} ms, where "
+        "the filter lacks the signal that follows, and can shrink a slow wave by a fifth. "
+        "Add --lookahead 0.5 to match offline filtering."
+    )
+    return [text] if late else []
 
 
 def _no_repeats(names: Iterable[str], noun: str) -> None:

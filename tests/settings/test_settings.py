@@ -4,6 +4,7 @@ import pytest
 
 from rtstpe import InputError, Settings
 from rtstpe.cli.options import ALL_FLAGS, settings_from
+from rtstpe.settings.checks import edge_doubt
 from rtstpe.settings.file import read_settings_file, settings_text
 
 CLEAN = """\
@@ -67,6 +68,12 @@ def test_a_file_as_people_save_it_gives_the_same_settings(tmp_path, saved):
 def test_a_slip_in_the_file_is_named(tmp_path, line, remedy):
     with pytest.raises(InputError, match=remedy):
         loaded(tmp_path, f"seed = 1\n{line}\n")
+
+
+def test_a_component_at_the_filters_edge_is_doubted():
+    late = Settings(component=["N100:neg:50:150", "P300:pos:250:500"])
+    assert "window of P300 " in edge_doubt(late)[0]
+    assert not edge_doubt(late.replace(lookahead=0.5)) and not edge_doubt(Settings())
 
 
 def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
