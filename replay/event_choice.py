@@ -45,7 +45,7 @@ def choose_events(request: Request, recording: Recording) -> Events:
                 f"{request.path} is already cut into labelled epochs, so it takes no other "
                 "events. Drop that option, or give the continuous recording."
             )
-        return Events(replace(info, trigger_channel=None))
+        return Events(replace(info, trigger_channel=None), notices=_unused_on_epochs(request))
 
     trigger, wanted = request.options.trigger, settings.markers
     if trigger is not None and trigger.casefold() in map(str.casefold, recording.event_lists):
@@ -62,6 +62,20 @@ def choose_events(request: Request, recording: Recording) -> Events:
         _use_default(events, request, recording, {n: found for n, found in lists.items() if found})
     events.breaks = sorted({pause.onset: pause for pause in sorted(events.breaks)}.values())
     return events
+
+
+def _unused_on_epochs(request: Request) -> list[str]:
+    settings = request.settings
+    unused = [
+        "--" + name.replace("_", "-")
+        for name in ("tmin", "tmax", "band", "filter_order", "notch", "lookahead", "stimulus_delay")
+        if getattr(settings, name) != type(settings).model_fields[name].default
+    ]
+    text = (
+        f"{request.path.name} is already cut into epochs, so {listing(unused)} had no effect. "
+        "Filter and cut them beforehand, or give the continuous recording."
+    )
+    return [text] if unused else []
 
 
 def _with_trigger_channel(info: StreamInfo, name: str | None) -> StreamInfo:

@@ -48,6 +48,7 @@ def info(source: str, seconds: float, **flags: Any) -> None:
         placed = sum(channel.position is not None for channel in described.channels)
         _print(f"Positions: {placed} channels" if placed else "Positions: none; see --montage")
         origins = [name for name in (described.trigger_channel, described.marker_stream) if name]
+        origins += ["the epochs' labels"] if described.epoch_shape else []
         _print(f"Events come from: {', '.join(origins) or 'nowhere; see --markers and --events'}")
         codes, samples = _count_codes(source, opened, settings, seconds)
     if described.epoch_shape:

@@ -73,6 +73,13 @@ def test_any_channel_can_hold_the_triggers_whatever_its_unit(tmp_path):
     assert play(f"{path}?trigger=line").events == [(25, "7")]
 
 
+def test_options_that_ready_epochs_ignore_are_named(tmp_path):
+    info, path = mne.create_info(["Cz"], RATE, "eeg"), tmp_path / "a-epo.fif"
+    mne.EpochsArray(np.ones((2, 1, 80)), info, verbose="error").save(path, verbose="error")
+    assert "--tmax, --band had no effect" in play(path, tmax=0.4, band=(2, 8)).notices
+    assert not play(path, band=(1, 20)).notices
+
+
 def test_a_slower_trigger_channel_keeps_its_events(tmp_path):
     signals = {"Cz": np.ones(200), "Marker": np.repeat([0, 0, 3, 0], 5)}
     assert play(write_edf(tmp_path / "a.edf", signals, 2)).events == [(100, "3")]
