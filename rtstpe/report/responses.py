@@ -69,7 +69,9 @@ class Responses:
             figure,
             f"Averages (n = {len(self.trials)}). On the left the filtered ones, with "
             f"{self.name} "
-            "in blue. On the right each method's, with the filtered average's standard error.",
+            "in blue. On the right each method's, with the filtered average's standard error."
+            + " iICA can remove real waves outside --iica-window."
+            * ("iica" in averages),
         )
 
     def _scalp_maps(self) -> Iterator[Element]:
