@@ -80,6 +80,12 @@ class RollingBuffer:
         """Roughly `seconds_at`, for a time that may have no sample."""
         return self.seconds_at(self.count - 1) + time - self.newest_time
 
+    def seconds_without_sample(self, time: float) -> float:
+        """As `seconds_near`, but from where the signal resumed, which no later chunk changes."""
+        resumed = next((s for s in self.segments if s.first_time > time), None)
+        resumed = resumed or self.segments[-1]
+        return resumed.start_s + time - resumed.first_time
+
     def nearest(self, time: float) -> list[int]:
         """The sample nearest to a time, in each segment that has one. Oldest first."""
         half = 0.5001 / self.sfreq

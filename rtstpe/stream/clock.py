@@ -19,10 +19,17 @@ _CONFIRM_S = 0.25
 _LONGEST_DOUBT_S = 10.0
 _USUAL_RATE_ERROR = 300e-6
 _USUAL_CHUNK_S = 0.03
+_USUAL_TOLERANCE_S = 0.008
+#: Before the jitter is known, a smaller step may be a long chunk's wobble, and more are jitter.
+_EARLY_LOSS_S = 0.04
+_MOST_EARLY_STEPS = 2
+_EARLY_S = 5.0
+_SEAMS_FOR_JITTER = 8
 
 # The fit's state. x is nominal seconds since the last gap; y is the stamp less origin and x.
 _X, _ORIGIN, _WEIGHT, _MEAN_X, _MEAN_Y, _XX, _XY, _YY, _SLOPE = range(9)
 _OLD_SLOPE, _JITTER, _JITTER_WEIGHT, _AGE, _LAST_STAMP, _LAST_TIME, _UNUSED_STAMP = range(9, 16)
+_EARLY_STEPS, _SEAMS = 16, 17
 
 
 @kernel()
@@ -31,11 +38,15 @@ def _line(fit: Float64, x: float) -> float:
 
 
 @kernel()
+def _settled_tolerance(fit: Float64, period: float) -> float:
+    jitter = math.sqrt(fit[_JITTER])
+    return max(0.75 * period, 4 * jitter, min(_USUAL_TOLERANCE_S, 100 * jitter))
+
+
+@kernel()
 def _tolerance(fit: Float64, period: float) -> float:
     """How far a stamp may stray. It is wide at first, until the jitter is known."""
-    jitter = math.sqrt(fit[_JITTER])
-    settled = max(0.75 * period, 4 * jitter, min(0.008, 100 * jitter))
-    return settled + 0.25 * math.exp(-fit[_AGE])
+    return _settled_tolerance(fit, period) + 0.25 * math.exp(-fit[_AGE])
 
 
 @kernel()
@@ -93,6 +104,28 @@ def _judge(fit: Float64, stamps: Float64, start: int, period: float) -> tuple[in
 
 
 @kernel()
+def _early_step(fit: Float64, stamps: Float64, start: int, period: float) -> float:
+    """A lasting step that the wide first tolerance lets by; else 0, or NaN if too soon to say."""
+    limit = max(_settled_tolerance(fit, period), _USUAL_TOLERANCE_S)
+    jump = stamps[start] - fit[_LAST_STAMP] - period
+    if fit[_WEIGHT] == 0 or fit[_EARLY_STEPS] >= _MOST_EARLY_STEPS or not abs(jump) > limit:
+        return 0.0
+    # Stamps within one long chunk look exact, and say nothing of how chunks wobble.
+    whole_samples = abs(jump / period - round(jump / period)) < 0.01
+    if fit[_SEAMS] < _SEAMS_FOR_JITTER and not whole_samples:
+        return 0.0
+    count, total = math.ceil(_CONFIRM_S / period), 0.0
+    for at in range(count):
+        if start + at == len(stamps):
+            return math.nan
+        error = stamps[start + at] - _line(fit, fit[_X] + at * period)
+        if not (abs(error) > 0.75 * limit and abs(error - jump) < 0.75 * abs(jump)):
+            return 0.0
+        total += error
+    return total / count
+
+
+@kernel()
 def _follow(fit: Float64, stamps: Float64, period: float, times: Float64) -> tuple[int, int]:
     """Fill ``times``. Gives how many samples are on the line, and where a new line starts or -1."""
     late_until = 0
@@ -107,11 +140,24 @@ def _follow(fit: Float64, stamps: Float64, period: float, times: Float64) -> tup
             late_until, restart = _judge(fit, stamps, at, period)
             if late_until < 0:
                 return at, restart
+        early = fit[_AGE] < _EARLY_S and at >= late_until
+        step = _early_step(fit, stamps, at, period) if early else 0.0
+        if step != 0:
+            if math.isnan(step):
+                return at, -1
+            fit[_EARLY_STEPS] += 1
+            if step > _EARLY_LOSS_S:
+                return at, at
+            # Left in the fit, the step would tilt the line for a minute.
+            fit[_ORIGIN] += step
+            time += step
         if at < late_until and not _piled(stamp, stamps[at + 1], period):
             _note_jitter(fit, tolerance / 2, period)
         if not math.isfinite(time):
             time = fit[_LAST_TIME] + period
         times[at] = max(time, fit[_LAST_TIME] + period / 2) if fit[_X] > 0 else time
+        if early and fit[_X] > 0 and abs(stamp - fit[_LAST_STAMP] - period) > 1e-6:
+            fit[_SEAMS] += 1
         fit[_LAST_STAMP], fit[_LAST_TIME] = stamp, times[at]
         fit[_UNUSED_STAMP] = at >= late_until and math.isfinite(stamp)
         fit[_X] += period
@@ -136,7 +182,7 @@ class SampleClock:
 
     def __init__(self, sfreq: float, exact: bool) -> None:
         self._period, self._exact = 1 / sfreq, exact
-        self._fit = np.zeros(_UNUSED_STAMP + 1)
+        self._fit = np.zeros(_SEAMS + 1)
         self._held: tuple[Float32, Float64] | None = None
         self._gap: str | None = None
 

@@ -81,7 +81,7 @@ class Epocher:
             onset, onset_s = buffer.time_at(index), buffer.seconds_at(index)
         else:
             onset = stimulus.time
-            onset_s = buffer.seconds_near(onset) if buffer.count else 0.0
+            onset_s = buffer.seconds_without_sample(onset) if buffer.count else 0.0
         return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), name, reason)
 
     def _locate(self, stimulus: Stimulus) -> Refusal | None:

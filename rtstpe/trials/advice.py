@@ -33,10 +33,9 @@ class Adviser:
         if outcome.outcome in ("unaligned", "ignored"):
             yield from self._once(outcome.outcome, f"Markers make no trials: {outcome.reason}.")
         elif self._rejected_in_a_row == _REJECTED_IN_A_ROW:
-            remedy = " Check the electrodes, or change --reject, --bad or --reference."
             yield Notice(
                 f"The last {_REJECTED_IN_A_ROW} trials were all rejected; trial {outcome.trial}: "
-                f"{outcome.reason}.{remedy if outcome.outcome == 'artifact' else ''}"
+                f"{outcome.reason}.{_remedy(outcome)}"
             )
 
     def on_skip(self, trial: int, sham: bool) -> Iterator[Notice]:
@@ -62,3 +61,11 @@ class Adviser:
         if kind not in self._said:
             self._said.add(kind)
             yield Notice(text)
+
+
+def _remedy(outcome: Outcome) -> str:
+    if outcome.outcome == "artifact":
+        return " Check the electrodes, or change --reject, --bad or --reference."
+    if "stepped back" in outcome.reason:
+        return " A sender that pushes faster than real time must give its own stamps."
+    return ""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtstpe import Marker
+from rtstpe import Marker, Outcome
 from rtstpe.stream.clock import SampleClock
 from tests.support.synthetic import chunks, interleaved, play, recording, stream
 
@@ -81,6 +81,40 @@ def test_missing_samples_are_a_gap_and_later_trials_are_aligned(lost, jitter):
     assert played.outcomes == ["gap" if hit else "accepted" for hit in touched]
     assert np.abs(played.latency_errors_ms).max() < 1.5
     assert played.trials()[-1].onset_s == pytest.approx(23.0, abs=0.001 + 2 * jitter)
+
+
+@pytest.mark.parametrize("jitter", [0.0003, 0.005])
+@pytest.mark.parametrize(("at", "lost", "gaps"), [(200, 200, 1), (1000, 80, 1), (2200, 30, 0)])
+def test_a_loss_before_the_jitter_is_known_does_not_tilt_the_line(at, lost, gaps, jitter):
+    true = np.arange(10_000) / SFREQ
+    stamps = by_chunk(np.random.default_rng(2).uniform(-jitter, jitter, len(true)), true, 20)
+    kept = np.r_[:at, at + lost : len(true)]
+    times, found = fitted(stamps[kept])
+    assert len(found) == gaps
+    assert np.abs(times - true[kept][: len(times)])[at + 500 :].max() < 0.002
+    np.testing.assert_array_equal(times, fitted(stamps[kept], size=len(kept))[0])
+
+
+def test_the_first_wobble_of_long_chunks_is_no_loss():
+    true = np.arange(6000) / SFREQ
+    assert not fitted(by_chunk([0, 0.0454, 0.01, 0.03, 0, 0.02], true, 1000))[1]
+
+
+def test_chunk_size_does_not_change_the_onset_of_a_marker_in_a_gap():
+    stamps = np.arange(9000) / SFREQ + np.random.default_rng(0).normal(0, 0.002, 9000)
+    kept, data = np.r_[:6000, 7000:9000], recording(INFO, 9, [])
+    small, large = (
+        play(INFO, [Marker(6.5, "1"), *chunks(data[kept], stamps[kept], size)]) for size in (7, 900)
+    )
+    assert small.outcomes == ["gap"]
+    assert small.of(Outcome) == large.of(Outcome)
+
+
+def test_chunks_pushed_at_once_without_stamps_get_the_remedy():
+    info, at = stream(1, SFREQ, trigger=True), np.arange(13_000)
+    stamps = 50 + at // 500 * 0.001 + at % 500 / SFREQ
+    played = play(info, chunks(recording(info, 13, range(1000, 12_000, 1000)), stamps))
+    assert "its own stamps" in played.warnings
 
 
 @pytest.mark.parametrize("lead", [0, 40])
