@@ -61,7 +61,9 @@ class StimulusSelector:
             return None
         if self._conditions:
             self._matched.add(code)
-        if seconds is not None and not self._settings.start <= seconds + 1e-6 < self.end_s:
+        # Without --start, a marker from before the first sample is selected, and gets an outcome.
+        start_s = self._settings.start or -float("inf")
+        if seconds is not None and not start_s <= seconds + 1e-6 < self.end_s:
             return None
         if len(self._named) < MAX_CONDITIONS:
             self._named.add(condition)

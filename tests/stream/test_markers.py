@@ -41,6 +41,14 @@ def test_every_marker_has_an_outcome_with_a_reason():
     assert "late" in reasons[2]
 
 
+@pytest.mark.parametrize("limits", [{}, {"duration": 60}])
+@pytest.mark.parametrize("arrives", [0, 100])
+def test_a_marker_from_before_the_first_sample_keeps_its_number(arrives, limits):
+    markers = [(arrives, Marker(-0.3, "1")), (2000, Marker(2.0, "1"))]
+    played = play(INFO, interleaved(regular(INFO, recording(INFO, 4, [2000])), markers), **limits)
+    assert played.outcomes == ["incomplete", "accepted"]
+
+
 def test_a_marker_midway_between_wobbling_stamps_makes_one_trial():
     onsets = list(range(2000, 28_000, 1000))
     stamps = np.arange(30_000) / 1000 + np.random.default_rng(0).uniform(-4e-4, 4e-4, 30_000)
