@@ -110,4 +110,6 @@ class TriggerDecoder:
 
     def _code_of(self, level: int) -> int:
         """The bits above the idle level; if there are none, those of active-low lines."""
+        if self.idle == -1 and level >= 0:
+            return level  # -1 is the sender's word for "no event", and no pattern of lines.
         return level & ~self.idle or level ^ self.idle
