@@ -7,7 +7,7 @@ import numpy as np
 from rtstpe.arrays import Float32
 from rtstpe.errors import listing
 from rtstpe.stream.items import StreamInfo
-from rtstpe.stream.quality import QualityMonitor
+from rtstpe.stream.quality import BLOCKS_FOR_FLAT, QualityMonitor
 
 _CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
 _PLAUSIBLE_RMS_UV = (0.1, 500.0)
@@ -58,7 +58,7 @@ class Health:
         warnings = []
         for fault in ("flat", "saturated", "noisy", "missing"):
             new = self._quality.faults[fault] & ~self._told[fault]
-            if new.any():
+            if new.any() and (fault != "flat" or self._quality.blocks_judged >= BLOCKS_FOR_FLAT):
                 self._told[fault] |= new
                 names = listing(self._names[at] for at in np.flatnonzero(new))
                 warnings.append(f"Marked bad while {fault}: {names}. Check the electrodes.")
@@ -66,9 +66,11 @@ class Health:
 
     def _scale_warning(self) -> str | None:
         levels, (lowest, highest) = self._quality.levels_uv, _PLAUSIBLE_RMS_UV
+        # A noise-free test signal is exactly 0 until its first response.
+        levels = levels[levels > 0]
         if not len(levels) or (levels.max() > lowest and levels.min() < highest):
             return None
-        usual = max(float(np.median(levels)), 1e-30)
+        usual = float(np.median(levels))
         factor = 1000.0 ** round(np.log10(10 / usual) / 3)
         return (
             f"The EEG is about {usual:.2g} uV RMS, which is implausible: its unit or scale may be "

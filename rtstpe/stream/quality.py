@@ -10,6 +10,7 @@ from rtstpe.jit import kernel
 
 BLOCK_S = 0.5
 FLAT_UV = 0.1
+BLOCKS_FOR_FLAT = 6
 _BLOCKS = 10
 _BLOCKS_FOR_NOISE = 4
 _RAIL_UV = 262_000.0
@@ -108,7 +109,7 @@ class QualityMonitor:
         faults["missing"] = blocks[..., _COUNT].mean(0) < 0.5 * self._block
         faults["saturated"] = (clipped | railed).mean(0) >= 0.5
         dead = faults["missing"] | faults["saturated"]
-        widest = ranges[-6:].max(0)
+        widest = ranges[-BLOCKS_FOR_FLAT:].max(0)
         faults["flat"] = ~dead & (widest < 2 * flat_limit(widest[~dead] / 2))
         alive = self._is_eeg & ~dead & ~faults["flat"]
         faults["offset"] = extreme[-1] > _OFFSET_UV

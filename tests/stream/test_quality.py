@@ -89,3 +89,10 @@ def test_an_implausible_scale_gets_a_warning_and_can_be_overridden(factor, remed
     assert f"--scale {remedy}." in play(info, regular(info, data)).warnings
     mended = play(info, regular(info, data), scale=remedy)
     assert (mended.warnings, mended.outcomes) == ("", ["accepted"])
+
+
+def test_a_noise_free_test_signal_gets_no_false_warning():
+    info = stream(2, 250.0, trigger=True)
+    played = play(info, regular(info, recording(info, 8, range(375, 1800, 250), noise=0)))
+    assert played.outcomes == ["accepted"] * 6
+    assert not played.warnings
