@@ -149,7 +149,7 @@ class RuleEngine:
         if limit is None:
             return question.answer("warmup")
         memory.hits.append(value > limit if rule.when == "above" else value < limit)
-        resting = trial.onset_s - memory.fired_at_s < rule.refractory
+        resting = round(trial.onset_s - memory.fired_at_s, 6) < rule.refractory
         fired = not resting and sum(memory.hits) >= rule.k
         if fired:
             memory.fired_at_s = trial.onset_s

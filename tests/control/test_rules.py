@@ -32,6 +32,12 @@ def test_a_fixed_threshold_k_of_n_and_a_refractory_time():
     assert fired(amplitudes, measure="latency", threshold=120) == list(range(10))
 
 
+def test_a_stimulus_exactly_at_the_end_of_the_refractory_time_may_fire():
+    data = recording(INFO, 11, np.arange(1, 12) * 200)
+    played = play(INFO, regular(INFO, data), rule=RULE | {"threshold": -5, "refractory": 0.8})
+    assert [decision.fired for decision in played.decisions] == [True] * 11
+
+
 @pytest.mark.parametrize(
     ("kind", "limit_of"),
     [
