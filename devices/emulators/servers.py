@@ -106,7 +106,7 @@ class CurryServer(_PacketServer):
     def __init__(self, info: StreamInfo, host: str, port: int) -> None:
         self.signals, rate = signal_columns(info), _whole_rate(info, "CURRY")
         super().__init__("curry", host, port)
-        self._framing, self._sample = Framing(counted=True), 0
+        self._framing, self._sample, self._code = Framing(counted=True), 0, 0
         channels = [info.channels[column] for column in self.signals]
         records = [(c.name, 0, 0) if c.kind == "eeg" else (c.name, 1, -1) for c in channels]
         records.append(("Trigger", curry.TRIGGER_TYPE, curry.TRIGGER_GROUP))
@@ -124,4 +124,11 @@ class CurryServer(_PacketServer):
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
         frames = np.column_stack([microvolts, codes | NEUROSCAN_IDLE]).astype("<f4")
         first, self._sample = self._sample, self._sample + len(frames)
-        return self._framing.pack(curry.EEG, frames.tobytes(), first)
+        packets = self._framing.pack(curry.EEG, frames.tobytes(), first)
+        # Each pulse is also in the event list, for a client that leaves the trigger channel out.
+        line = np.append(self._code, codes)
+        self._code = int(line[-1])
+        for at in np.flatnonzero((np.diff(line) != 0) & (codes != 0)).tolist():
+            event = curry.EVENT.pack(codes[at], first + at, first + at, first + at, b"")
+            packets += self._framing.pack(curry.EVENTS, event)
+        return packets

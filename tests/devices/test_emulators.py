@@ -11,7 +11,7 @@ import pytest
 
 from rtstpe import Channel, Outcome, Settings, StreamInfo, open_source
 from rtstpe.devices.emulators.playback import TriggerPort
-from rtstpe.stream.items import Break
+from rtstpe.stream.items import Break, Chunk, Marker
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import of, printed_address, read_samples, samples
 from tests.support.processes import free_endpoint, unique_name, wait_until
@@ -54,6 +54,18 @@ def test_one_signal_gives_the_same_microvolts_and_triggers_by_every_route(comman
         for device, step, *more in routes
     ]
     wire.side_by_side(check, cases)
+
+
+def test_the_curry_emulator_lists_each_trigger_as_an_event(commands):
+    known = "sim://?channels=2&rate=512&duration=4&interval=0.3&oddball=0.5"
+    with open_source(known) as source:
+        truth, events = eeg_and_events(source.info, samples(source))
+    emulator = commands.start("emulate", "curry", known, "--port", 0, "--speed", 3)
+    with open_source(printed_address(emulator) + "?trigger=none") as source:
+        items = read_samples(source, len(truth))
+    stamps = np.concatenate([chunk.stamps for chunk in of(items, Chunk)])
+    listed = [(abs(stamps - one.stamp).argmin(), one.label) for one in of(items, Marker)]
+    assert len(events) > 4 and listed == events
 
 
 def test_the_default_biosemi_passes_the_checks_and_fits_its_cap(commands):
