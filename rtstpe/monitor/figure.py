@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +18,7 @@ LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
 Colour = str | Float32
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     text: str
     box: QRectF
     colour: str

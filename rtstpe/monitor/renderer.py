@@ -2,7 +2,7 @@
 
 An OpenGL widget makes Qt compose the whole window again for each frame, which alone takes longer
 than a frame on software rendering. So each panel is rendered only when it changes, and Qt shows
-the pixels.
+the pixels. The calls go to vispy's plain OpenGL layer, as its command queue slows small draws.
 """
 
 from dataclasses import dataclass, field
@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QImage, QOffscreenSurface, QOpenGLContext
-from vispy import gloo
-from vispy.gloo.context import FakeCanvas
+from vispy.gloo import gl
 
 from rtstpe.arrays import Float32
 from rtstpe.errors import RunError
@@ -60,19 +59,24 @@ _TRACE = (
     """uniform vec4 colour; varying float shown;
     void main() { if (shown < 0.999) discard; gl_FragColor = colour.bgra; }""",
 )
+_TEXTURED = """attribute vec2 corner; uniform vec4 box; varying vec2 at;
+    void main() { at = corner; gl_Position = place(box.xy + corner * box.zw); }"""
 _IMAGE = (
-    """attribute vec2 corner; uniform vec4 box; varying vec2 at;
-    void main() { at = corner; gl_Position = place(box.xy + corner * box.zw); }""",
+    _TEXTURED,
+    """uniform sampler2D pixels; varying vec2 at;
+    void main() { gl_FragColor = vec4(texture2D(pixels, at).bgr, 1.0); }""",
+)
+_DISC = (
+    _TEXTURED,
     """uniform sampler2D pixels; uniform float radius; varying vec2 at;
     void main() {
-        float depth = radius > 0.0 ? radius * (1.0 - 2.0 * length(at - 0.5)) : 1.0;
+        float depth = radius * (1.0 - 2.0 * length(at - 0.5));
         gl_FragColor = vec4(texture2D(pixels, at).bgr, clamp(depth, 0.0, 1.0));
     }""",
 )
-_FILL_VERTEX = np.dtype([("point", "f4", 2), ("colour", "f4", 4)])
-_STROKE_VERTEX = np.dtype([("ends", "f4", 4), ("colour", "f4", 4), ("corner", "f4", 3)])
-_TRACE_VERTEX = np.dtype([("point", "f4", 3)])
+_RGBA8 = 0x8058
 _CORNERS = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)], np.float32)
+_UNIT_SQUARE = (_CORNERS + 1) / 2
 _TWO_TRIANGLES = np.array([0, 1, 2, 2, 1, 3], np.uint32)
 
 
@@ -95,8 +99,64 @@ class Target:
     """A frame buffer and its image. Each user keeps its own, as changing the size is slow."""
 
     def __init__(self) -> None:
-        self.buffer = gloo.FrameBuffer(gloo.Texture2D((1, 1, 4), internalformat="rgba8"))
-        self.image = QImage(1, 1, QImage.Format.Format_RGB32)
+        self.image = QImage()
+        self._frame = self._colours = 0
+
+    def bind(self, width: int, height: int) -> None:
+        if not self._frame:
+            self._frame, self._colours = gl.glCreateFramebuffer(), gl.glCreateRenderbuffer()
+        gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._frame)
+        if self.image.size().toTuple() != (width, height):
+            gl.glBindRenderbuffer(gl.GL_RENDERBUFFER, self._colours)
+            gl.glRenderbufferStorage(gl.GL_RENDERBUFFER, _RGBA8, width, height)
+            gl.glFramebufferRenderbuffer(
+                gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_RENDERBUFFER, self._colours
+            )
+            self.image = QImage(width, height, QImage.Format.Format_RGB32)
+
+
+class _Program:
+    """Two shaders. ``attributes`` counts the floats of each part of a vertex, in their order."""
+
+    def __init__(self, shaders: tuple[str, str], **attributes: int) -> None:
+        self._handle = handle = gl.glCreateProgram()
+        self._sizes = tuple(attributes.values())
+        self._frame: Frame | None = None
+        sources = {gl.GL_VERTEX_SHADER: _PLACE + shaders[0], gl.GL_FRAGMENT_SHADER: shaders[1]}
+        for kind, source in sources.items():
+            shader = gl.glCreateShader(kind)
+            gl.glShaderSource(shader, f"#version 120\n{source}")
+            gl.glCompileShader(shader)
+            gl.glAttachShader(handle, shader)
+        for index, name in enumerate(attributes):
+            gl.glBindAttribLocation(handle, index, name)
+        gl.glLinkProgram(handle)
+        if not gl.glGetProgramParameter(handle, gl.GL_LINK_STATUS):
+            raise RunError(NO_OPENGL)
+
+    def use(self, frame: Frame) -> None:
+        gl.glUseProgram(self._handle)
+        if frame != self._frame:
+            self._frame = frame
+            gl.glUniform3f(self.uniform("frame"), *frame)
+
+    def uniform(self, name: str) -> int:
+        return int(gl.glGetUniformLocation(self._handle, name))
+
+    def draw(self, mode: int, values: Float32, order: Indices | None = None) -> None:
+        """OpenGL reads the vertices where they lie, which spares a copy into a buffer."""
+        vertices = np.ascontiguousarray(values, np.float32).reshape(-1, sum(self._sizes))
+        address, stride = vertices.ctypes.data, 4 * vertices.shape[1]
+        for index, size in enumerate(self._sizes):
+            gl.glEnableVertexAttribArray(index)
+            gl.glVertexAttribPointer(index, size, gl.GL_FLOAT, False, stride, address)
+            address += 4 * size
+        if order is None:
+            gl.glDrawArrays(mode, 0, len(vertices))
+        else:
+            gl.glDrawElements(mode, len(order), gl.GL_UNSIGNED_INT, order)
+        for index in range(len(self._sizes)):
+            gl.glDisableVertexAttribArray(index)
 
 
 class Renderer:
@@ -108,103 +168,89 @@ class Renderer:
         usable = self._context.create() and self._context.makeCurrent(self._surface)
         if not usable or self._context.format().majorVersion() < 2:
             raise RunError(NO_OPENGL)
-        self._canvas = FakeCanvas()
-        self._fill, self._stroke, self._trace, self._image = (
-            gloo.Program(f"#version 120\n{_PLACE}{vertex}", f"#version 120\n{fragment}")
-            for vertex, fragment in (_FILL, _STROKE, _TRACE, _IMAGE)
-        )
-        self._buffers = {
-            program: gloo.VertexBuffer(np.zeros(4, vertex))
-            for program, vertex in (
-                (self._fill, _FILL_VERTEX),
-                (self._stroke, _STROKE_VERTEX),
-                (self._trace, _TRACE_VERTEX),
-            )
-        }
-        self._frames: dict[gloo.Program, Frame] = {}
-        self._indices = gloo.IndexBuffer(_TWO_TRIANGLES)
-        self._texture = gloo.Texture2D((1, 1, 4), interpolation="linear")
-        self._image["corner"], self._image["pixels"] = (_CORNERS + 1) / 2, self._texture
-        gloo.set_state(
-            blend=True, scissor_test=True, depth_test=False, clear_color=self._background()
-        )
-        gloo.set_blend_func("src_alpha", "one_minus_src_alpha", "zero", "one")
-
-    @staticmethod
-    def _background() -> tuple[float, ...]:
+        self._fill = _Program(_FILL, point=2, colour=4)
+        self._stroke = _Program(_STROKE, ends=4, colour=4, corner=3)
+        self._trace = _Program(_TRACE, point=3)
+        self._image, self._disc = _Program(_IMAGE, corner=2), _Program(_DISC, corner=2)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, gl.glCreateTexture())
+        for name in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
+            gl.glTexParameteri(gl.GL_TEXTURE_2D, name, gl.GL_LINEAR)
+        for name in (gl.GL_TEXTURE_WRAP_S, gl.GL_TEXTURE_WRAP_T):
+            gl.glTexParameteri(gl.GL_TEXTURE_2D, name, gl.GL_CLAMP_TO_EDGE)
         red, green, blue, alpha = theme.rgba(theme.PANEL)
-        return blue, green, red, alpha
+        gl.glClearColor(blue, green, red, alpha)
+        gl.glEnable(gl.GL_SCISSOR_TEST)
+        gl.glBlendFuncSeparate(gl.GL_SRC_ALPHA, gl.GL_ONE_MINUS_SRC_ALPHA, gl.GL_ZERO, gl.GL_ONE)
 
     @property
     def name(self) -> str:
-        return str(gloo.gl.glGetParameter(gloo.gl.GL_RENDERER))
+        return str(gl.glGetParameter(gl.GL_RENDERER))
 
     def render(
         self, target: Target, layers: list[Layer], width: int, height: int, ratio: float
     ) -> QImage:
         """``width`` and ``height`` are in device pixels, ``ratio`` of them to a logical one."""
         self._context.makeCurrent(self._surface)
-        if target.buffer.shape != (height, width):
-            target.buffer.resize((height, width))
-            target.image = QImage(width, height, QImage.Format.Format_RGB32)
-        with target.buffer:
-            gloo.set_viewport(0, 0, width, height)
-            gloo.set_scissor(0, 0, width, height)
-            gloo.set_line_width(max(1, round(ratio)))
-            gloo.clear(color=True, depth=False, stencil=False)
-            for layer in layers:
-                self._draw(layer, (width, height, ratio))
-            self._canvas.flush()
-            # Straight into the image: vispy's own read makes two more copies.
-            form = (int(gloo.gl.GL_RGBA), int(gloo.gl.GL_UNSIGNED_BYTE))
-            memory: Any = target.image.bits()
-            self._context.functions().glReadPixels(0, 0, width, height, *form, memory)
+        target.bind(width, height)
+        gl.glViewport(0, 0, width, height)
+        gl.glScissor(0, 0, width, height)
+        gl.glLineWidth(max(1, round(ratio)))
+        gl.glClear(gl.GL_COLOR_BUFFER_BIT)
+        for layer in layers:
+            self._draw(layer, (width, height, ratio))
+        # Straight into the image: vispy's own read makes two more copies.
+        form = (int(gl.GL_RGBA), int(gl.GL_UNSIGNED_BYTE))
+        memory: Any = target.image.bits()
+        self._context.functions().glReadPixels(0, 0, width, height, *form, memory)
+        gl.check_error("a panel")
         target.image.setDevicePixelRatio(ratio)
         return target.image
 
     def _draw(self, layer: Layer, frame: Frame) -> None:
         clip, ratio = layer.clip, frame[2]
         box = (clip.x(), clip.y(), clip.width(), clip.height())
-        gloo.set_scissor(*(max(0, round(side * ratio)) for side in box))
+        gl.glScissor(*(max(0, round(side * ratio)) for side in box))
         if layer.fills:
-            self._quads(self._fill, np.concatenate(layer.fills), frame)
+            quads = np.concatenate(layer.fills)
+            _blend(bool((quads[:, 0, 5] < 1).any()))
+            self._quads(self._fill, quads, frame)
         for pixels, place, disc in layer.images:
-            self._texture.set_data(pixels)
-            self._image["frame"], self._image["radius"] = frame, disc * ratio * place.width() / 2
-            self._image["box"] = place.x(), place.y(), place.width(), place.height()
-            self._image.draw("triangle_strip")
+            self._picture(pixels, place, disc, frame)
         for points, colour in layer.traces:
-            self._trace["colour"] = theme.rgba(colour)
-            order = np.arange(len(points), dtype=np.uint32)
-            self._draw_vertices(self._trace, "line_strip", points, order, frame)
+            _blend(False)
+            self._trace.use(frame)
+            gl.glUniform4f(self._trace.uniform("colour"), *theme.rgba(colour))
+            self._trace.draw(gl.GL_LINE_STRIP, points)
         if layer.strokes:
             segments = np.concatenate(layer.strokes)
             vertices = np.empty((len(segments), 4, 11), np.float32)
             vertices[..., :8], vertices[..., 8:10] = segments[:, None, :8], _CORNERS
             vertices[..., 10] = segments[:, None, 8]
+            _blend(True)
             self._quads(self._stroke, vertices, frame)
 
-    def _quads(self, program: gloo.Program, quads: Float32, frame: Frame) -> None:
+    def _picture(self, pixels: theme.Pixels, place: QRectF, disc: bool, frame: Frame) -> None:
+        program = self._disc if disc else self._image
+        program.use(frame)
+        gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA, gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, pixels)
+        gl.glUniform4f(program.uniform("box"), place.x(), place.y(), place.width(), place.height())
+        if disc:
+            gl.glUniform1f(program.uniform("radius"), frame[2] * place.width() / 2)
+        _blend(disc)
+        program.draw(gl.GL_TRIANGLE_STRIP, _UNIT_SQUARE)
+
+    def _quads(self, program: _Program, quads: Float32, frame: Frame) -> None:
         # Drivers differ in what they make of a NaN.
         if not np.isfinite(quads.sum()):
             quads = quads[np.isfinite(quads.sum(axis=(1, 2)))]
         if len(quads):
-            self._draw_vertices(program, "triangles", quads, _quad_indices(len(quads)), frame)
+            program.use(frame)
+            program.draw(gl.GL_TRIANGLES, quads, _quad_indices(len(quads)))
 
-    def _draw_vertices(
-        self, program: gloo.Program, mode: str, values: Float32, order: Indices, frame: Frame
-    ) -> None:
-        buffer = self._buffers[program]
-        vertices = values.ravel().view(buffer.dtype)
-        # Binding is slow, so a buffer only ever grows.
-        if len(vertices) > buffer.size or program not in self._frames:
-            buffer.set_data(np.zeros(2 * len(vertices), buffer.dtype))
-            program.bind(buffer)
-        buffer.set_subdata(vertices)
-        if self._frames.get(program) != frame:
-            program["frame"] = self._frames[program] = frame
-        self._indices.set_data(order)
-        program.draw(mode, self._indices)
+
+def _blend(needed: bool) -> None:
+    """Software rendering is much quicker without it."""
+    (gl.glEnable if needed else gl.glDisable)(gl.GL_BLEND)
 
 
 @lru_cache(32)

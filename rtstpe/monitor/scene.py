@@ -84,6 +84,8 @@ class Scene:
         return condition_text(self.condition or "")
 
     def find(self, channel: str | None) -> int | None:
+        if channel in self.layout.channels:
+            return self.layout.channels.index(channel)
         with suppress(InputError):
             return None if channel is None else find_channel(channel, self.layout.channels)
         return None

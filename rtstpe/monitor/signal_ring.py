@@ -34,7 +34,11 @@ class SignalRing:
         """Channels x samples, with NaN where there was no signal."""
         samples, length = np.arange(start, stop), self._values.shape[1]
         with self._lock:
-            values: Float32 = self._values.take(samples % length, axis=1)[channels]
+            # Whichever cut leaves less comes first.
+            if len(channels) * length < self.channels * len(samples):
+                values: Float32 = self._values[channels].take(samples % length, axis=1)
+            else:
+                values = self._values.take(samples % length, axis=1)[channels]
             values[:, (samples < self.end - length) | (samples >= self.end)] = np.nan
         return values
 

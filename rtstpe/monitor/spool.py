@@ -1,6 +1,5 @@
 """One topic's trials in a temporary file, so that a long run does not grow in memory."""
 
-import os
 import shutil
 import tempfile
 import threading
@@ -16,6 +15,7 @@ MOST_TRIALS = 5000
 MOST_BYTES = 200_000_000
 MEASURES = ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms")
 _FULL_SCALE = 32767
+_BLOCK_BYTES, _BLOCK_TRIALS = 2_000_000, 32
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,6 @@ def _record(layout: EpochLayout) -> "np.dtype[np.void]":
     return np.dtype([("step", "f4"), ("measures", "f4", measures), wave, ("bad", "?")])
 
 
-def _seek_and_read(file: int, size: int, offset: int) -> bytes:
-    os.lseek(file, offset, os.SEEK_SET)
-    return os.read(file, size)
-
-
-# Windows has no pread.
-_read_at = getattr(os, "pread", _seek_and_read)
-
-
 def spool_capacity(layout: EpochLayout) -> int:
     """How many trials to keep. A dozen topics together take at most a quarter of the free disk."""
     try:
@@ -80,7 +71,8 @@ def spool_capacity(layout: EpochLayout) -> int:
 class TrialSpool:
     """Keeps the last ``capacity`` trial numbers, which may arrive in any order and repeatedly.
 
-    Any thread may call it. Disk errors are raised as `OSError`.
+    The file holds blocks of trials, channel by channel, so that a channel takes one read a block.
+    The block being filled is in memory. Any thread may call it. Disk errors raise `OSError`.
     """
 
     def __init__(self, layout: EpochLayout, capacity: int) -> None:
@@ -92,7 +84,8 @@ class TrialSpool:
         self._trials = np.full(capacity, -1)
         self._conditions = np.zeros(capacity, np.int64)
         self._warmup = np.zeros(capacity, np.bool_)
-        self._width = 0
+        # Channels x trials, once the first message has told how many channels there are.
+        self._block, self._block_number = np.zeros((0, 1), self._record), 0
         # The channel last asked for, by slot, so that a new trial costs one read.
         self._cached_channel = -1
         self._cached = Series.blank(capacity, layout)
@@ -104,13 +97,26 @@ class TrialSpool:
         with self._lock:
             if trial <= self._trials[slot] or self._file.closed:
                 return
-            self._width, self._trials[slot] = len(records), -1
-            self._file.seek(slot * records.nbytes)
-            if self._file.write(records.tobytes()) != records.nbytes:
-                raise OSError("the disk is full")
+            if not len(self._block):
+                depth = max(1, min(_BLOCK_BYTES // records.nbytes, _BLOCK_TRIALS))
+                self._block = np.zeros((len(records), depth), self._record)
+            number, column = divmod(slot, self._block.shape[1])
+            if number != self._block_number:
+                self._turn_to(number)
+            self._block[:, column] = records
             self._trials[slot], self._conditions[slot] = trial, condition
             self._warmup[slot] = message.header["warmup"]
             self.version += 1
+
+    def _turn_to(self, number: int) -> None:
+        block = self._block.view(np.uint8)
+        self._file.seek(self._block_number * block.size)
+        if self._file.write(block.data) != block.size:
+            raise OSError("the disk is full")
+        self._file.seek(number * block.size)
+        # Only what was written is ever used, so a short read at the file's end does no harm.
+        stored = np.frombuffer(self._file.read(block.size), np.uint8)
+        block.ravel()[: len(stored)], self._block_number = stored, number
 
     def _records(self, message: Message) -> "np.ndarray[tuple[int], np.dtype[np.void]]":
         header = message.header
@@ -130,22 +136,29 @@ class TrialSpool:
     def series(self, channel: int, condition: int, last_trial: int) -> Series:
         """A condition's trials up to one. A method with one virtual channel gives that one."""
         with self._lock:
-            if self._width == 0 or self._file.closed:
+            if not len(self._block) or self._file.closed:
                 return Series.blank(0, self._layout)
-            channel = min(channel, self._width - 1)
+            channel = min(channel, len(self._block) - 1)
             if channel != self._cached_channel:
                 self._cached.trials[:], self._cached_channel = -1, channel
             oldest = max(0, self._trials.max() - len(self._trials) + 1)
             kept = (self._trials >= oldest) & (self._trials <= last_trial)
             slots = np.flatnonzero(kept & (self._conditions == condition))
-            self._read(slots[self._cached.trials[slots] != self._trials[slots]])
+            if len(unread := slots[self._cached.trials[slots] != self._trials[slots]]):
+                self._read(unread)
             return self._cached[slots[np.argsort(self._trials[slots])]]
 
     def _read(self, slots: Ints) -> None:
-        size, cached, file = self._record.itemsize, self._cached, self._file.fileno()
-        offsets = ((slots * self._width + self._cached_channel) * size).tolist()
-        parts = [_read_at(file, size, offset) for offset in offsets]
-        records = np.frombuffer(b"".join(parts), self._record)
+        (width, depth), channel, cached = self._block.shape, self._cached_channel, self._cached
+        numbers, rows = np.unique(slots // depth, return_inverse=True)
+        size, parts = self._block[channel].nbytes, []
+        for number in numbers.tolist():
+            if number == self._block_number:
+                parts.append(self._block[channel].tobytes())
+            else:
+                self._file.seek((number * width + channel) * size)
+                parts.append(self._file.read(size))
+        records = np.frombuffer(b"".join(parts), self._record).take(rows * depth + slots % depth)
         cached.waves[slots] = records["wave"] * records["step"][:, None]
         cached.measures[slots], cached.bad[slots] = records["measures"], records["bad"]
         cached.trials[slots], cached.warmup[slots] = self._trials[slots], self._warmup[slots]

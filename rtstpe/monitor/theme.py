@@ -1,5 +1,6 @@
 """Colours and type. Hues are Okabe and Ito's, and no state is told by colour alone."""
 
+import math
 from functools import cache, lru_cache
 
 import numpy as np
@@ -70,7 +71,7 @@ def fitted(text: str, size: int, bold: bool = False, room: int = 10_000) -> tupl
 
 def number(value: float, digits: int | None = None) -> str:
     """With a true minus sign, and a dash for NaN."""
-    if not np.isfinite(value):
+    if not math.isfinite(value):
         return "–"
     text = f"{value + 0.0:.6g}" if digits is None else f"{round(value, digits) + 0.0:.{digits}f}"
     return text.replace("-", "−")

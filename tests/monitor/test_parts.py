@@ -30,14 +30,17 @@ def trial_message(trial, channels=2):
     return Message("trial.filtered", header, data.astype(np.float32))
 
 
-@given(st.lists(st.integers(0, 40), min_size=1, max_size=60))
-def test_a_spool_keeps_the_newest_trials_whatever_their_order(arrivals):
-    spool = TrialSpool(LAYOUT, capacity=16)
+@given(st.lists(st.integers(0, 180), min_size=1, max_size=60), st.sampled_from([16, 70]))
+def test_a_spool_keeps_the_newest_trials_whatever_their_order(arrivals, capacity):
+    spool = TrialSpool(LAYOUT, capacity)
     for trial in arrivals:
         spool.add(trial_message(trial), condition=0)
-        series = spool.series(1, 0, last_trial=99)
+        series = spool.series(1, 0, last_trial=999)
+    # Another channel is not cached, and so comes from the file.
+    other = spool.series(0, 0, last_trial=999)
     spool.close()
-    assert list(series.trials) == sorted({n for n in arrivals if n > max(arrivals) - 16})
+    assert list(series.trials) == sorted({n for n in arrivals if n > max(arrivals) - capacity})
+    np.testing.assert_allclose(other.waves[:, -1], series.trials, rtol=1e-4)
     np.testing.assert_allclose(series.waves[:, -1], series.trials + 0.5, rtol=1e-4)
 
 
