@@ -28,6 +28,15 @@ def main() -> None:
     shift_ms = 1000 * (times[ours.argmax()] - times[truth.argmax()])
     print(f"A wave at 360 ms keeps {ours.max() / truth.max():.0%} and moves {shift_ms:.0f} ms.\n")
 
+    raw = mne.io.read_raw_eeglab(DATA / "erp/eeglab_visual/eeglab_data.set", verbose="error")
+    onsets = mne.events_from_annotations(raw, {"square": 1}, verbose="error")[0][:, 0]
+    info, cz = stream(1, raw.info["sfreq"], exact_stamps=True), raw.get_data("Cz").T * 1e6
+    rows = []
+    for lookahead in (0, 0.1, 0.3, 0.5):
+        ours, truth, _ = trials_and_truth(info, cz, onsets, lookahead=lookahead)
+        rows.append((lookahead, *(f"{each.mean(0).max():.1f}" for each in (ours, truth))))
+    print_table(("Look-ahead, s", "A real P300 at 414 ms, µV", "Offline"), rows)
+
 
 if __name__ == "__main__":
     main()
