@@ -9,16 +9,17 @@ import numpy as np
 
 from rtstpe.channels.description import with_trigger
 from rtstpe.errors import InputError, listing
-from rtstpe.stream.items import Chunk, StreamInfo
+from rtstpe.stream.items import Change, Chunk, StreamInfo
 from rtstpe.stream.labels import code_of
 
 from .event_table import read_event_table
 from .recording import Annotation, Recording, Request
 
 _BREAK = re.compile(
-    r"((bad|edge) )?boundary|bad_acq_skip|(new segment|dc correction)(/.*)?", re.IGNORECASE
+    r"((bad|edge) )?boundary|bad_acq_skip|(new segment|dc correction)(/.*)?|(?-i:EDGE([_ ].*)?)",
+    re.IGNORECASE,
 )
-_BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?|EDGE([_ ].*)?")
+_BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?")
 # These hold whole codes, where a file also has a channel for each bit.
 _COMPOSITE_TRIGGERS = ("STI101", "STI 014", "Status")
 _SAME_EVENT_S = 0.005
@@ -26,12 +27,17 @@ _SAME_EVENT_S = 0.005
 
 @dataclass
 class Events:
-    """Both lists are in order of time. A break's duration is signal that is to be skipped."""
+    """Markers and breaks are in order of time. A break's duration is signal to be skipped."""
 
     info: StreamInfo
     markers: list[Annotation] = field(default_factory=list)
     breaks: list[Annotation] = field(default_factory=list)
+    bad_spans: list[Annotation] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+
+    def span_changes(self, *, counted: bool) -> list[Change]:
+        """The bad spans for the core. ``counted`` onsets are seconds from the first sample."""
+        return [Change("bad_span", {**s._asdict(), "counted": counted}) for s in self.bad_spans]
 
 
 def choose_events(request: Request, recording: Recording) -> Events:
@@ -98,13 +104,14 @@ def _sort_out(annotations: Iterable[Annotation], events: Events) -> list[Annotat
             filler = annotation.duration if label.upper() == "BAD_ACQ_SKIP" else 0.0
             events.breaks.append(Annotation(annotation.onset, label.rstrip("/"), filler))
         elif _BAD_SPAN.fullmatch(label):
-            spans.append(label)
+            spans.append(label.rstrip("/"))
+            events.bad_spans.append(annotation._replace(label=spans[-1]))
         else:
             markers.append(annotation)
     if spans:
         events.notices.append(
             f"Stretches marked as bad: {len(spans)} ({listing(dict.fromkeys(spans), 4)}). "
-            "They are not events, and trials in them are judged by --reject like any other."
+            "Trials that overlap them are rejected."
         )
     return sorted(markers, key=lambda marker: marker.onset)
 

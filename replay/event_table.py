@@ -6,7 +6,7 @@ from rtstpe.errors import InputError, listing
 from rtstpe.storage.cells import original_text
 from rtstpe.stream.labels import code_of
 from rtstpe.text.decoding import file_encoding, legacy_doubt
-from rtstpe.text.tables import Table, parse_number, read_table
+from rtstpe.text.tables import Row, Table, parse_number, read_table
 
 from .recording import Annotation, Request
 
@@ -26,6 +26,7 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
     table = read_table(request.settings.events, (*_SECONDS, *_MILLISECONDS, *_SAMPLES, *_LABELS))
     onsets = _onsets(table, sfreq)
     columns = _label_columns(table, request)
+    length = table.column("duration")
     events, untimed = [], []
     for row, onset in zip(table.rows, onsets, strict=True):
         cells = (row.cell(column) for column in columns)
@@ -33,7 +34,9 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
         if math.isnan(onset):
             untimed.append(row.line)
         else:
-            events.append(Annotation(onset, original_text(plain_label(label))))
+            events.append(
+                Annotation(onset, original_text(plain_label(label)), _seconds(row, length))
+            )
     if not events:
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
@@ -61,6 +64,12 @@ def plain_label(cell: str) -> str:
     whole, _, decimals = cell.replace(",", ".").partition(".")
     is_code = decimals in ("0", "00") and parse_number(whole) is not None
     return whole if is_code else cell.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _seconds(row: Row, column: int | None) -> float:
+    """Only stretches marked as bad use their duration, so an odd cell is no reason to refuse."""
+    cell = "" if column is None else row.cell(column)
+    return max(0.0, parse_number(cell.replace(",", ".")) or 0.0)
 
 
 def _onsets(table: Table, sfreq: float) -> list[float]:

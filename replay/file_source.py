@@ -65,6 +65,7 @@ class FileSource(Source):
         self._scale = self._scale_of(request.options.unit)
         self._markers, self._breaks = deque(events.markers), deque(events.breaks)
         self._notices = [*recording.notices, *events.notices, *_montage_doubt(request)]
+        self._bad_spans = events.span_changes(counted=False)
         self._offset = 0.0
         self._end: float | None = None
         self._skip_until = -np.inf
@@ -89,7 +90,7 @@ class FileSource(Source):
         return scale
 
     def _play(self) -> Generator[list[Item]]:
-        waiting: list[Item] = [Notice(text) for text in self._notices]
+        waiting: list[Item] = [*map(Notice, self._notices), *self._bad_spans]
         if not self.info.exact_stamps:
             waiting.append(ClockOffset("markers", 0.0, 0.0))
         for item in self._recording.signal():

@@ -26,6 +26,7 @@ class WithEventTable(Source):
         self._source = source
         self._events = deque(events.markers)
         self._notices: list[Item] = [Notice(text) for text in events.notices]
+        self._bad_spans = events.span_changes(counted=True)
         self._clock = SampleClock(self.info.sfreq, self.info.exact_stamps)
         self._offset = 0.0
         self._position = 0
@@ -36,7 +37,8 @@ class WithEventTable(Source):
         if items is None:
             return self._after_the_end() or None
         notices, self._notices = self._notices, []
-        return [*(out for item in items for out in self._replaced(item)), *notices]
+        spans, self._bad_spans = self._bad_spans, []
+        return [*spans, *(out for item in items for out in self._replaced(item)), *notices]
 
     def close(self) -> None:
         self._source.close()

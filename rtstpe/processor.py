@@ -11,6 +11,7 @@ from rtstpe.errors import InputError
 from rtstpe.outputs.wire import to_json
 from rtstpe.results import Decision, Result, Skipped, Trial
 from rtstpe.settings import Settings
+from rtstpe.stream.bad_spans import BadSpan
 from rtstpe.stream.front_end import Event, FrontEnd, Settled
 from rtstpe.stream.items import (
     Break,
@@ -136,6 +137,8 @@ class Core:
                 self.rules.rules[name] = self.rules.changed_rule(name, given["value"])
             case "bad":
                 self.front.mark_bad(given["channel"], given["bad"])
+            case "bad_span":
+                self.front.bad_spans.append(BadSpan(**given))
             case "reset":
                 self.resets_at.append(sum(c.total() for c in self.pipeline.counts.values()))
                 self.pipeline.reset()

@@ -76,5 +76,6 @@ def _markers(path: Path, sfreq: float) -> list[Annotation]:
         parts = [part.replace("\\1", ",") for part in entry.split(",")]
         if len(parts) < 4 or not parts[2].strip().lstrip("-").isdigit():
             raise damaged(path, f"the marker '{entry[:60]}' has no position")
-        markers.append(Annotation((int(parts[2]) - 1) / sfreq, f"{parts[0]}/{parts[1]}"))
+        onset, size = int(parts[2]) - 1, int(parts[3]) if parts[3].strip().isdecimal() else 0
+        markers.append(Annotation(onset / sfreq, f"{parts[0]}/{parts[1]}", size / sfreq))
     return markers

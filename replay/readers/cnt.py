@@ -45,6 +45,7 @@ _TABLE_HEAD = struct.Struct("<Bii")
 _EVENT = struct.Struct("<HBBI")
 # The upper half of an event's keypad byte.
 _FLAGS = {0xB: "DC Correction", 0xC: "BAD_rejected", 0xE: "boundary"}
+_REJECT, _ACCEPT = 0xC, 0xD
 
 
 def read(request: Request) -> Recording:
@@ -111,11 +112,18 @@ def _events(path: Path, table_at: int, layout: Layout, sfreq: float) -> list[Ann
         if kind not in _EVENT_BYTES or not 0 <= length <= path.stat().st_size - stream.tell():
             raise damaged(path, "its table of events is cut short, or not where it should be")
         table = stream.read(length)
-    events = []
+    events: list[Annotation] = []
+    rejecting: int | None = None
     for at in range(0, length - _EVENT_BYTES[kind] + 1, _EVENT_BYTES[kind]):
         code, key, keypad, place = _EVENT.unpack_from(table, at)
         # An event points just past its sample. So a break points at the first sample after it.
         following = place if kind == 3 else (place - layout.start) // layout.frame_bytes
+        if keypad >> 4 == _REJECT and rejecting is None:
+            rejecting = len(events)
+        elif keypad >> 4 == _ACCEPT and rejecting is not None:
+            block = events[rejecting]
+            events[rejecting] = block._replace(duration=following / sfreq - block.onset)
+            rejecting = None
         if flag := _FLAGS.get(keypad >> 4):
             events.append(Annotation(following / sfreq, flag))
         named = (("", code), ("Keyboard Response ", key), ("KeyPad Response ", keypad & 0xF))

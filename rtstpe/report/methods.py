@@ -10,6 +10,7 @@ from rtstpe.report import html
 from rtstpe.settings import Settings
 from rtstpe.settings.checks import edge_doubt
 from rtstpe.storage.stored_run import StoredRun
+from rtstpe.stream.bad_spans import MARKED_AS_BAD
 
 IYER, QUIAN = "Iyer & Zouridakis, 2005", "Quian Quiroga & Garcia, 2003"
 JERVIS, ZOURIDAKIS = "Jervis et al.", "Zouridakis & Iyer"
@@ -76,6 +77,8 @@ def _conditioning(run: StoredRun) -> Iterator[str]:
         f"Epochs ran from {layout.tmin * 1000:.0f} to {layout.times[-1] * 1000:.0f} ms at "
         f"{layout.sfreq:g} Hz{origin}{baseline}."
     )
+    if any(outcome.reason.startswith(MARKED_AS_BAD) for outcome in run.outcomes):
+        yield "Epochs that overlapped a stretch marked as bad were rejected."
     accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)
     limit = (
         f"Epochs beyond ±{settings.reject:g} µV on a good channel were rejected"

@@ -11,6 +11,7 @@ from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
 from rtstpe.results import Outcome, OutcomeName
 from rtstpe.settings import Settings
+from rtstpe.stream.bad_spans import BadSpan, marked_reason
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.clock import SampleClock, Stretch
@@ -58,6 +59,7 @@ class FrontEnd:
         self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
         self.stimuli = StimulusSelector(settings)
         self.offsets = {"signal": 0.0, "markers": 0.0}
+        self.bad_spans: list[BadSpan] = []
         self.quality = QualityMonitor(
             self.selection.is_eeg,
             info.sfreq,
@@ -206,7 +208,8 @@ class FrontEnd:
             if cut.samples is None:
                 yield Settled(cut.outcome)
                 continue
-            epoch = self._conditioner.condition(cut.samples, self.quality.bad)
+            marked = marked_reason(self.bad_spans, cut.outcome, self.layout)
+            epoch = marked or self._conditioner.condition(cut.samples, self.quality.bad)
             if isinstance(epoch, str):
                 yield Settled(replace(cut.outcome, outcome="artifact", reason=epoch))
             else:

@@ -108,7 +108,7 @@ class Change:
     ``arguments`` holds JSON values. Replay delivers all "late" changes before any other item.
     """
 
-    kind: Literal["marker", "threshold", "bad", "reset", "sham", "stop", "late"]
+    kind: Literal["marker", "threshold", "bad", "bad_span", "reset", "sham", "stop", "late"]
     arguments: dict[str, Any] = field(default_factory=dict)
 
 

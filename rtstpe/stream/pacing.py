@@ -104,7 +104,7 @@ class RestampedSource(Source):
                 self._waiting.append(Chunk(item.data, stamps))
             elif isinstance(item, Marker):
                 self._waiting.append(Marker(item.stamp + self._offsets["markers"], item.label))
-            elif not isinstance(item, Change):
+            elif not isinstance(item, Change) or item.kind == "bad_span":
                 self._waiting.append(item)
         if self._shift is None:
             return []
@@ -120,4 +120,6 @@ def _shifted(item: Item, shift: float) -> Item:
         return Chunk(item.data, item.stamps + shift)
     if isinstance(item, Marker):
         return Marker(item.stamp + shift, item.label)
+    if isinstance(item, Change) and not item.arguments["counted"]:
+        return Change(item.kind, {**item.arguments, "onset": item.arguments["onset"] + shift})
     return item

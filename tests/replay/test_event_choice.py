@@ -107,6 +107,25 @@ def test_joins_and_skips_in_fif_are_breaks_and_not_events(tmp_path):
     assert outcomes_of(played) == [(1, "accepted"), (9.9, "gap")]
 
 
+@pytest.mark.parametrize("from_table", [False, True])
+def test_stretches_marked_as_bad_reject_the_trials_that_mne_drops(tmp_path, from_table):
+    rows = [(onset, 0, "a") for onset in range(1, 19, 2)]
+    rows += [(2.5, 3, "BAD_move"), (7.51, 1.29, "BAD_between"), (11.5, 0.1, "bad_end")]
+    rows += [(13.1, 0, "BAD"), (14, 0.81, "BAD_start")]
+    info = mne.create_info(["Cz"], RATE, "eeg")
+    raw = mne.io.RawArray(smooth_counts(2000, 1, 5).T * 1e-6, info, 700, verbose="error")
+    table = tmp_path / "events.tsv"
+    table.write_text("onset\tduration\ttype\n" + "".join(f"{a}\t{b}\t{c}\n" for a, b, c in rows))
+    marked = raw.copy().set_annotations(mne.Annotations(*zip(*rows, strict=True)))
+    (raw if from_table else marked).save(tmp_path / "a_raw.fif", verbose="error")
+    played = play(tmp_path / "a_raw.fif", events=table if from_table else None)
+    events, _ = mne.events_from_annotations(marked, verbose="error")
+    log = mne.Epochs(marked, events, preload=True, verbose="error").drop_log
+    verdicts = [outcome for _, outcome in outcomes_of(played)]
+    assert verdicts == ["artifact" if dropped else "accepted" for dropped in log]
+    assert verdicts.count("artifact") == 5
+
+
 @pytest.mark.parametrize("boundary", ["boundary", -99])
 def test_an_eeglab_boundary_lies_between_its_two_samples(tmp_path, boundary):
     from scipy.io import savemat
