@@ -9,7 +9,7 @@ import numpy as np
 from rtstpe.arrays import Float32, Float64
 
 #: A longer jump is a change of clock, and no missing time.
-_LONGEST_GAP_S = 86_400
+LONGEST_GAP_S = 86_400
 
 
 @dataclass
@@ -103,6 +103,6 @@ class RollingBuffer:
         start_s = 0.0
         if self.segments:
             missing = round((time - self.newest_time) * self.sfreq) - 1
-            plausible = 0 < missing < _LONGEST_GAP_S * self.sfreq
+            plausible = 0 < missing < LONGEST_GAP_S * self.sfreq
             start_s = self.seconds + (missing / self.sfreq if plausible else 0.0)
         self.segments.append(Segment(self.count, self.count, start_s, time, time, gap, trusted))

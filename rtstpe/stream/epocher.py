@@ -9,7 +9,7 @@ from rtstpe.arrays import Float64
 from rtstpe.results import Outcome, OutcomeName
 from rtstpe.settings.checks import MAX_CONDITIONS
 from rtstpe.stream.bandpass import filter_backward
-from rtstpe.stream.buffer import RollingBuffer
+from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
 from rtstpe.stream.filter_design import design_edge
 from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.stimuli import Stimulus
@@ -42,13 +42,13 @@ class Epocher:
         self._edge = design_edge(sections, buffer.sfreq, geometry.last - geometry.first + 1)
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
-    def ready(self) -> Iterator[Cut]:
+    def ready(self, *, flowing: bool = True) -> Iterator[Cut]:
         """The stimuli that the signal so far can settle, in the order in which it did."""
         if not self.pending or not self._buffer.count:
             return
         due: list[tuple[int, int, Stimulus, Refusal | None]] = []
         for stimulus in self.pending:
-            refusal = self._locate(stimulus) if stimulus.index is None else None
+            refusal = self._locate(stimulus, flowing) if stimulus.index is None else None
             if refusal:
                 due.append((0, stimulus.trial, stimulus, refusal))
             elif stimulus.index is not None:
@@ -84,16 +84,18 @@ class Epocher:
             onset_s = buffer.seconds_without_sample(onset) if buffer.count else 0.0
         return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), name, reason)
 
-    def _locate(self, stimulus: Stimulus) -> Refusal | None:
+    def _locate(self, stimulus: Stimulus, flowing: bool) -> Refusal | None:
         """Find a marker's sample, or why it has none. Does neither if it is too early to say."""
         buffer = self._buffer
         ahead = stimulus.time - buffer.newest_time
-        if abs(ahead) > OTHER_CLOCK_S and not self._exact:
+        # In an outage the markers go on while the signal stands still.
+        far_ahead = ahead > (OTHER_CLOCK_S if flowing else LONGEST_GAP_S)
+        far_behind = ahead < -OTHER_CLOCK_S and stimulus.time < buffer.segments[0].first_time
+        if (far_ahead or far_behind) and not self._exact:
             # A few wild stamps in the signal are no fault of the markers.
-            lasting = buffer.count - buffer.segments[-1].start >= _LASTING_S * buffer.sfreq
-            return (
-                ("unaligned", _other_clock(stimulus.time, buffer.newest_time)) if lasting else None
-            )
+            if buffer.count - buffer.segments[-1].start < _LASTING_S * buffer.sfreq:
+                return None
+            return "unaligned", _other_clock(stimulus.time, buffer.newest_time)
         if ahead > 0 or buffer.count < stimulus.hold_until:
             return None
         found = buffer.nearest(stimulus.time)

@@ -130,7 +130,7 @@ class FrontEnd:
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: settle what can be without more of it."""
         self._epocher.stop_holding()
-        yield from self._settle(self._epocher.ready())
+        yield from self._settle(self._epocher.ready(flowing=False))
 
     def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
         """The signal breaks off here, for a while or for good."""

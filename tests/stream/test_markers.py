@@ -120,6 +120,14 @@ def test_a_known_stimulus_delay_is_taken_out(trigger):
     assert abs(played.latency_errors_ms[0]) < 0.5
 
 
+def test_markers_in_a_long_outage_are_gaps_and_on_no_other_clock():
+    before = regular(INFO, recording(INFO, 4, []))
+    after = chunks(recording(INFO, 4, [2000]), 1000 + np.arange(4000) / 1000)
+    markers = [Marker(stamp, "1") for stamp in (100.0, 900.0, 1002.0)]
+    played = play(INFO, [*before, *markers, Break("the source was lost"), *after])
+    assert played.outcomes == ["gap", "gap", "accepted"]
+
+
 def test_a_break_spoils_only_the_epoch_that_it_touches():
     info = stream(trigger=True, exact_stamps=True)
     signal = regular(info, recording(info, 7, [1000, 3000, 5000]), 100)
