@@ -11,6 +11,7 @@ from rtstpe.errors import InputError
 from rtstpe.outputs.wire import to_json
 from rtstpe.results import Decision, Result, Skipped, Trial
 from rtstpe.settings import Settings
+from rtstpe.settings.checks import edge_doubt
 from rtstpe.stream.bad_spans import BadSpan
 from rtstpe.stream.front_end import Event, FrontEnd, Settled
 from rtstpe.stream.items import (
@@ -41,7 +42,7 @@ class Core:
         self.layout = self.front.layout
         self.pipeline = TrialPipeline(self.layout, settings)
         self.rules = RuleEngine(settings.rule, self.layout)
-        self.warnings: deque[str] = deque(maxlen=_WARNINGS_KEPT)
+        self.warnings = deque([] if info.epoch_shape else edge_doubt(settings), _WARNINGS_KEPT)
         self.iica_skipped = 0
         self.last_marker_s: float | None = None
         self.stopped_because: str | None = None

@@ -54,7 +54,6 @@ def _at_full_speed(recording: str, settings: "Settings") -> None:
     from rtstpe.run.interrupts import Interrupts
     from rtstpe.run.offline import process_recording
     from rtstpe.run.warm_up import noting_compilation
-    from rtstpe.settings.checks import edge_doubt
     from rtstpe.storage.folder import dated_folder
 
     folder = settings.out or dated_folder()
@@ -73,8 +72,7 @@ def _at_full_speed(recording: str, settings: "Settings") -> None:
         if settings.out is None and not any(folder.iterdir()):
             folder.rmdir()
         raise
-    doubts = [] if summary["source"]["epoched"] else edge_doubt(settings)
-    for warning in (*summary["warnings"], *doubts):
+    for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     print_outcome(folder, summary)
     if interrupts.count:

@@ -63,6 +63,8 @@ def run_session(
         )
         layout = core.layout
         say(f"{core.info.name}: {len(layout.channels)} channels at {core.info.sfreq:g} Hz.")
+        for warning in core.warnings:
+            say(f"Warning: {warning}")
         say(f"Publishing on {sockets.endpoint}. Ctrl-C stops.")
         window = _open_window(settings, sockets.local_endpoint)
         if window:

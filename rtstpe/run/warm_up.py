@@ -22,7 +22,7 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self._said:
             self._said = True
-            self._say("Compiling the kernels. This takes about a minute, the first time only.")
+            self._say("Compiling the kernels. This takes about half a minute, the first time only.")
 
     def on_end(self, _: object) -> None:
         pass

@@ -69,7 +69,8 @@ def check_layout(layout: EpochLayout) -> None:
     if not _MIN_EPOCH_SAMPLES <= layout.n_times <= MAX_EPOCH_SAMPLES:
         raise InputError(
             f"An epoch would have {layout.n_times} samples at {layout.sfreq:g} Hz, and must have "
-            f"{_MIN_EPOCH_SAMPLES} to {MAX_EPOCH_SAMPLES}. Change --tmin, --tmax or --band."
+            f"{_MIN_EPOCH_SAMPLES} to {MAX_EPOCH_SAMPLES}. Change --tmin, --tmax or --band; "
+            "if the epochs come ready cut, cut them again."
         )
     start_ms, end_ms, slack = layout.tmin * 1000, layout.times[-1] * 1000, 1000 / layout.sfreq
     for component in layout.components:
