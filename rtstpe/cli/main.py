@@ -1,6 +1,7 @@
 """The ``rtstpe`` command: finds subcommands, and turns errors into a line and an exit status."""
 
 import os
+import signal
 import sys
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -71,4 +72,6 @@ def cli() -> None:
 def main() -> None:
     # Idle BLAS threads spin, and would take the cores from both lanes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A script's background jobs inherit an ignored SIGINT, yet are stopped with it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     cli(prog_name="rtstpe")
