@@ -23,10 +23,14 @@ from rtstpe.monitor.launch import NO_OPENGL
 Frame = tuple[int, int, float]
 Indices = NDArray[np.uint32]
 
+#: The viewport overhangs the picture, as one vertex outside it sends a whole draw through clipping.
+_OVERHANG = 128
 # Rows come out top first and colours as BGRA, which is how Qt holds an image.
-_PLACE = """
+_PLACE = f"""
 uniform vec3 frame;  // width, height, and device pixels for each logical one
-vec4 place(vec2 point) { return vec4(2.0 * point * frame.z / frame.xy - 1.0, 0.0, 1.0); }
+vec4 place(vec2 point) {{
+    return vec4((2.0 * point * frame.z - frame.xy) / (frame.xy + {2 * _OVERHANG}.0), 0.0, 1.0);
+}}
 """
 _FILL = (
     """attribute vec2 point; attribute vec4 colour; varying vec4 tint;
@@ -76,7 +80,7 @@ _DISC = (
 )
 _RGBA8 = 0x8058
 _CORNERS = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)], np.float32)
-_UNIT_SQUARE = (_CORNERS + 1) / 2
+_UNIT_SQUARE = np.maximum(_CORNERS, 0)
 _TWO_TRIANGLES = np.array([0, 1, 2, 2, 1, 3], np.uint32)
 
 
@@ -192,7 +196,7 @@ class Renderer:
         """``width`` and ``height`` are in device pixels, ``ratio`` of them to a logical one."""
         self._context.makeCurrent(self._surface)
         target.bind(width, height)
-        gl.glViewport(0, 0, width, height)
+        gl.glViewport(-_OVERHANG, -_OVERHANG, width + 2 * _OVERHANG, height + 2 * _OVERHANG)
         gl.glScissor(0, 0, width, height)
         gl.glLineWidth(max(1, round(ratio)))
         gl.glClear(gl.GL_COLOR_BUFFER_BIT)

@@ -79,7 +79,8 @@ class EegPanel(Panel):
         channels = np.arange(0, signal.channels, max(1, signal.channels // 16))
         recent = signal.read(channels, signal.end - round(SHOWN_S * signal.sfreq), signal.end)
         sizes = np.abs(recent[np.isfinite(recent) & (recent != 0)])
-        size = 1.5 * float(np.median(sizes)) if len(sizes) else self._usual_uv
+        middle = len(sizes) // 2
+        size = 1.5 * float(np.partition(sizes, middle)[middle]) if len(sizes) else self._usual_uv
         if not size / 2 < self._usual_uv < 2 * size:
             self._usual_uv = size
         return self._usual_uv
@@ -91,7 +92,7 @@ class EegPanel(Panel):
         special |= dict.fromkeys(scene.status["bad"], theme.VERMILION)
         special.setdefault(scene.channel_name, theme.SKY)
         row, right = axes.box.height() / len(self.channels), axes.box.left() - 0.4 * figure.em
-        size = int(np.clip(row / 1.12, 0.8 * figure.em, figure.small))
+        size = int(min(max(row / 1.12, 0.8 * figure.em), figure.small))
         step = math.ceil(1.1 * size / row)
         taken = np.zeros(len(names), np.bool_)
         marked = [index for index in self.channels if names[index] in special]

@@ -53,9 +53,11 @@ class ImagesPanel(Panel):
             return
         # Row for row the same trials. Those that the method left out or still owes stay grey.
         _, rows, done = np.intersect1d(filtered.trials, denoised.trials, True, return_indices=True)
-        beside = np.full_like(filtered.waves, np.nan)
-        beside[rows] = denoised.waves[done]
-        beside[rows[denoised.bad[done]]] = np.nan
+        beside = denoised.waves
+        if not len(filtered) == len(denoised) == len(rows) or denoised.bad.any():
+            beside = np.full_like(filtered.waves, np.nan)
+            beside[rows] = denoised.waves[done]
+            beside[rows[denoised.bad[done]]] = np.nan
         key = np.full(len(filtered), np.nan)
         if column := SORT_ORDERS.index(choices.sort):
             key[rows] = denoised.measures[done, scene.component_index, column - 1]
@@ -64,7 +66,8 @@ class ImagesPanel(Panel):
 
         em, area = figure.em, self.inner(top=3.8, right=4.4)
         width, step = area.width() / 2 - 0.9 * em, area.width() / 2 + 0.9 * em
-        sample = filtered.waves[~filtered.bad][-200:] if not filtered.bad.all() else filtered.waves
+        recent = np.flatnonzero(~filtered.bad)[-200:]
+        sample = filtered.waves[recent] if len(recent) else filtered.waves
         limit = round_up(2 * float(np.sqrt(np.mean(np.square(sample)))), (1, 2, 3, 4, 6, 8))
         limit /= choices.gain
         times, places = (scene.times_ms[0], scene.times_ms[-1]), (0.5, len(order) + 0.5)
@@ -73,7 +76,8 @@ class ImagesPanel(Panel):
             box = QRectF(area.left() + index * step, area.top(), width, area.height())
             axes = Axes(figure, box, times, places)
             self.axes += (axes,)
-            values = pixel_rows(waves[order], max(1, round(axes.box.height() * figure.ratio)))
+            height = max(1, round(axes.box.height() * figure.ratio))
+            values = pixel_rows(waves[order] if column else waves, height)
             # A sample's colour is centred on its time.
             half = axes.box.width() / (len(scene.times_ms) - 1) / 2
             place = axes.box.adjusted(-half, 0, half, 0)

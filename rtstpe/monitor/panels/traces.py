@@ -41,11 +41,12 @@ class TraceStyle:
 
 def _extremes(values: Float32, group: int) -> Float32:
     """The largest in size of each group of samples, so that thinning hides no spike."""
-    kept = values[:, ::group]
+    high, low = values[:, ::group].copy(), values[:, ::group].copy()
     for offset in range(1, group):
-        other = values[:, offset::group]
-        kept = np.where(np.abs(other) > np.abs(kept), other, kept)
-    return kept
+        other = np.ascontiguousarray(values[:, offset::group])
+        np.fmax(high, other, out=high)
+        np.fmin(low, other, out=low)
+    return np.where(high < -low, low, high)
 
 
 class Traces:
@@ -93,7 +94,7 @@ class Traces:
         # A wild channel must not paint over all the others.
         reach = max(1.5, len(values) / 24)
         offsets = np.clip(np.where(known, values, 0) / style.spacing_uv, -reach, reach)
-        points[..., 1] = row * (np.arange(len(values))[:, None] + 0.5 - offsets)
+        points[..., 1] = row * (np.arange(len(values), dtype=np.float32)[:, None] + 0.5 - offsets)
         layer, colours = Layer(QRectF(0, 0, width, style.height)), np.array(style.colours)
         for colour in sorted(set(style.colours), key=style.colours.count, reverse=True):
             # Rows run to and fro as one line, which turns beyond the edges.
