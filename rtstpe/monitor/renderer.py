@@ -63,6 +63,10 @@ _TRACE = (
     """uniform vec4 colour; varying float shown;
     void main() { if (shown < 0.999) discard; gl_FragColor = colour.bgra; }""",
 )
+_UNBROKEN_TRACE = (
+    "attribute vec3 point; void main() { gl_Position = place(point.xy); }",
+    "uniform vec4 colour; void main() { gl_FragColor = colour.bgra; }",
+)
 _TEXTURED = """attribute vec2 corner; uniform vec4 box; varying vec2 at;
     void main() { at = corner; gl_Position = place(box.xy + corner * box.zw); }"""
 _IMAGE = (
@@ -174,7 +178,7 @@ class Renderer:
             raise RunError(NO_OPENGL)
         self._fill = _Program(_FILL, point=2, colour=4)
         self._stroke = _Program(_STROKE, ends=4, colour=4, corner=3)
-        self._trace = _Program(_TRACE, point=3)
+        self._trace, self._unbroken = _Program(_TRACE, point=3), _Program(_UNBROKEN_TRACE, point=3)
         self._image, self._disc = _Program(_IMAGE, corner=2), _Program(_DISC, corner=2)
         gl.glBindTexture(gl.GL_TEXTURE_2D, gl.glCreateTexture())
         for name in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
@@ -222,9 +226,10 @@ class Renderer:
             self._picture(pixels, place, disc, frame)
         for points, colour in layer.traces:
             _blend(False)
-            self._trace.use(frame)
-            gl.glUniform4f(self._trace.uniform("colour"), *theme.rgba(colour))
-            self._trace.draw(gl.GL_LINE_STRIP, points)
+            program = self._unbroken if points[:, 2].all() else self._trace
+            program.use(frame)
+            gl.glUniform4f(program.uniform("colour"), *theme.rgba(colour))
+            program.draw(gl.GL_LINE_STRIP, points)
         if layer.strokes:
             segments = np.concatenate(layer.strokes)
             vertices = np.empty((len(segments), 4, 11), np.float32)

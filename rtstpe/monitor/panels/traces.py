@@ -13,6 +13,7 @@ from rtstpe.monitor.signal_ring import SignalRing
 
 SHOWN_S = 6.0
 _STRIP = 32
+_TURN = np.array([4, 0, 0], np.float32)
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,13 @@ class Traces:
         reach = max(1.5, len(values) / 24)
         offsets = np.clip(np.where(known, values, 0) / style.spacing_uv, -reach, reach)
         points[..., 1] = row * (np.arange(len(values), dtype=np.float32)[:, None] + 0.5 - offsets)
+        # The outermost points are out of sight, and only serve as the places to turn.
+        points[:, 0], points[:, -1] = points[:, 1] - _TURN, points[:, -2] + _TURN
         layer, colours = Layer(QRectF(0, 0, width, style.height)), np.array(style.colours)
         for colour in sorted(set(style.colours), key=style.colours.count, reverse=True):
             # Rows run to and fro as one line, which turns beyond the edges.
             rows = points[colours == colour]
-            rows[1::2] = rows[1::2, ::-1]
-            rows[:, 0, 2] = 0
+            rows[1::2] = rows[1::2].take(np.arange(rows.shape[1])[::-1], axis=1)
             layer.traces.append((rows.reshape(-1, 3), colour))
         image = self._renderer.render(target, [layer], width, style.height, style.ratio)
         pixels = QPixmap.fromImage(image)
