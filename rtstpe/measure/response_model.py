@@ -15,6 +15,9 @@ WARMUP_TRIALS = 12
 _LARGEST_GROUP = 3
 #: A group shares one grid of shifts, which cannot suit windows of very different widths.
 _LARGEST_WIDTH_RATIO = 3.0
+#: Undoing the shrinkage can blow up where a template is next to nothing. An amplitude this many
+#: times anything in the trial or the average is no measurement.
+_CREDIBLE = 3.0
 
 
 def neighbours(components: Sequence[Component]) -> list[list[int]]:
@@ -67,6 +70,8 @@ class ResponseModel:
         for group, fit in zip(self._groups, fits, strict=True):
             values[:, group] = fit.measures.swapaxes(1, 2)
         data += average
+        largest = np.maximum(np.abs(trial).max(axis=1), np.abs(average).max(axis=1))
+        values[:, np.abs(values[0]) > _CREDIBLE * largest] = np.nan
         if not use.all():
             data[~use], values[..., ~use] = trial[~use], np.nan
         return data, Measures(*values)

@@ -1,6 +1,10 @@
+from dataclasses import replace
+from itertools import chain, islice
+
 import numpy as np
 import pytest
 
+from rtstpe import Marker, Processor, Trial, open_source
 from rtstpe.measure.response_model import WARMUP_TRIALS, neighbours
 from rtstpe.measure.template import TemplateMethod
 from rtstpe.measure.trend import RunningTrend
@@ -187,3 +191,19 @@ def test_a_flat_channel_has_no_measures():
 )
 def test_only_touching_windows_of_like_width_are_fitted_together(components, groups):
     assert neighbours(Settings(component=components).component) == groups
+
+
+def test_near_copies_of_one_noisy_trial_give_no_absurd_amplitude():
+    settings = Settings(methods="template", trials=450)
+    with open_source("sim://?blinks=0&amplitude=0") as source:
+        processor = Processor(replace(source.info, trigger_channel=None), settings)
+        items = chain((Marker(2 + 0.012 * number, "1") for number in range(450)), source)
+        results = [r for item in islice(items, 470) for r in processor.push(item)]
+    fitted = [r for r in results if isinstance(r, Trial) and r.method == "template"]
+    ratios = [
+        np.abs(fit.measures.amplitude_uv) / np.abs(trial.data).max(axis=1)
+        for trial, fit in zip(results[1::4], fitted, strict=True)
+    ]
+    assert len(ratios) == 450
+    assert np.nanmax(ratios) < 4
+    assert np.isnan(ratios).mean() < 0.01
