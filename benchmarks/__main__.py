@@ -6,7 +6,7 @@ import sys
 from benchmarks.harness import ROOT
 
 GROUPS = {
-    "speed": ["iica_kernel", "wavelet_kernel", "vector_code", "throughput", "latency", "start_up"],
+    "speed": ["iica_kernel", "wavelet_kernel", "throughput", "latency", "start_up"],
     "endurance": ["replay_scaling", "monitor", "soak"],
     "accuracy": [
         "filter_edge",
