@@ -197,7 +197,7 @@ def _add_unmatched(
 ) -> None:
     """Add the annotations that are no copies of triggers, and those that --event asks for."""
     times = np.array([time for time, level in changes if level] + [np.inf])
-    asked = {code_of(code) for codes in request.settings.event.values() for code in codes}
+    asked = request.asked_codes()
     asked -= {str(level) for _, level in changes}
     reach = max(_SAME_EVENT_S, 1.5 / events.info.sfreq)
     events.markers = [

@@ -87,7 +87,7 @@ def _label_columns(table: Table, request: Request) -> list[int]:
     """In order of preference. BIDS has names and codes side by side, and --event may use either."""
     if request.options.label is not None:
         return [table.required_column(request.options.label)]
-    asked = {code_of(code) for codes in request.settings.event.values() for code in codes}
+    asked = request.asked_codes()
 
     def codes_found(column: int) -> int:
         return len(asked & {code_of(plain_label(row.cell(column))) for row in table.rows})

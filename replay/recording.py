@@ -18,6 +18,7 @@ from rtstpe.settings import Settings
 from rtstpe.settings.forms import Number
 from rtstpe.settings.parts import Strict
 from rtstpe.stream.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
+from rtstpe.stream.labels import code_of
 
 #: The name of a file's own list of events, as ``--markers`` takes it.
 ANNOTATIONS = "annotations"
@@ -42,6 +43,10 @@ class Request(NamedTuple):
     path: Path
     options: FileOptions
     settings: Settings
+
+    def asked_codes(self) -> set[str]:
+        """Those that ``--event`` names."""
+        return {code_of(code) for codes in self.settings.event.values() for code in codes}
 
 
 class Annotation(NamedTuple):

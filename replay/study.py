@@ -1,6 +1,5 @@
 """A whole study: process what is not yet finished, and write one table."""
 
-import os
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from rtstpe.cores import available_cores
 from rtstpe.errors import InputError, RunError, listing
 from rtstpe.run.console import say
 from rtstpe.run.interrupts import Interrupts
@@ -79,9 +79,7 @@ def _process(
 ) -> None:
     if not jobs:
         return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    cores = available_cores()
     workers = min(workers or cores, len(jobs))
     threads = threads or (1 if scheduler else max(1, cores // workers))
     console = Console(stderr=True)

@@ -59,6 +59,11 @@ class Trial:
     in_phase: Bools | None = None
 
 
+def trial_topic(method: str, sham: bool) -> str:
+    """The name of a method's trials, in messages and in a run's store."""
+    return f"{'sham' if sham else 'trial'}.{method}"
+
+
 @dataclass(frozen=True)
 class Score:
     """How target-like a trial is, judged before its label was used, and the AUC so far."""

@@ -119,9 +119,7 @@ class ActiViewSession(Session):
             if content := link.receive():
                 break
         else:
-            raise LinkError(
-                f"accepted the connection but was silent for {self.options.timeout:g} s"
-            )
+            raise self._silence()
         pieces, size = [(local_clock(), content)], len(content)
         end = pieces[0][0] + _PROBE_S * self.options.check
         try:

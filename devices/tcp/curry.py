@@ -108,9 +108,7 @@ class CurrySession(Session):
         self._link.send(self._framing.pack(question))
         packet = answer(self._link, self._framing, reply, self.options.timeout)
         if packet is None:
-            raise LinkError(
-                f"accepted the connection but was silent for {self.options.timeout:g} s"
-            )
+            raise self._silence()
         return packet.body
 
     @staticmethod

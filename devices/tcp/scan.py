@@ -61,9 +61,7 @@ class ScanSession(Session):
         link.send(framing.pack(ASK_BASIC_INFO))
         basic = answer(link, framing, BASIC_INFO, self.options.timeout)
         if basic is None:
-            raise LinkError(
-                f"accepted the connection but was silent for {self.options.timeout:g} s"
-            )
+            raise self._silence()
         self._shape = self._read_basic(basic.body)
         n_eeg, n_event, rate, _ = self._shape
         link.send(framing.pack(ASK_EDF_HEADER))

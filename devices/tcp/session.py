@@ -17,7 +17,7 @@ from rtstpe.settings.parts import Strict
 from rtstpe.stream.items import Notice, StreamInfo
 from rtstpe.stream.source import Address
 
-from .link import Link, ProtocolError
+from .link import Link, LinkError, ProtocolError
 from .packets import Framing, Kind, Packet
 
 _WAITS_PER_S = 10
@@ -80,6 +80,9 @@ class Session(ABC):
     @abstractmethod
     def take(self, content: bytes) -> Iterator[Received]:
         """What these next bytes complete. There may be none."""
+
+    def _silence(self) -> LinkError:
+        return LinkError(f"accepted the connection but was silent for {self.options.timeout:g} s")
 
 
 def answer(link: Link, framing: Framing, kind: Kind, seconds: float) -> Packet | None:

@@ -3,7 +3,6 @@
 Trials are microvolts, trials x channels x samples. ``settings.window`` plays no part here.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
+from rtstpe.cores import available_cores
 from rtstpe.denoisers.batch_kernel import clean_all_trials
 from rtstpe.denoisers.block_cleaning import new_strips
 from rtstpe.denoisers.block_ica import new_workspace
@@ -71,7 +71,7 @@ def batch_iica(
         curve, converged[channel] = _iterate(own, orders, rule, stop_change)
         data[:, channel], nrf[: len(curve), channel], passes[channel] = own, curve, len(curve)
 
-    with ThreadPoolExecutor(settings.threads or os.cpu_count()) as threads:
+    with ThreadPoolExecutor(settings.threads or available_cores()) as threads:
         for done, _ in enumerate(threads.map(clean, range(data.shape[1])), start=1):
             if progress:
                 progress(done / data.shape[1])

@@ -9,6 +9,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from rtstpe.errors import printable
 from rtstpe.monitor.health import Level, Reading, Status, readings, tally
 
 #: A log gets a line this often, and whenever a part of the run changes for better or worse.
@@ -93,6 +94,5 @@ class TerminalStatus:
 
     def _plain(self, text: str) -> str:
         """Without control characters, and within the output's encoding."""
-        text = text.replace(" · ", ", ").replace("–", "-")
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        text = printable(text.replace(" · ", ", ").replace("–", "-"))
         return text.encode(self._console.encoding, "replace").decode(self._console.encoding)

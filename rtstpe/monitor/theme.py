@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF
 
 from rtstpe.arrays import Float32, Float64
+from rtstpe.errors import printable
 
 Pixels = NDArray[np.uint8]
 
@@ -64,8 +65,7 @@ def font(size: int, bold: bool = False) -> QFont:
 def fitted(text: str, size: int, bold: bool = False, room: int = 10_000) -> tuple[str, float]:
     """The text on one line, cut to ``room`` pixels, and its width."""
     metrics = QFontMetricsF(font(size, bold))
-    line = "".join(letter if letter.isprintable() else " " for letter in text[:400])
-    line = metrics.elidedText(line, Qt.TextElideMode.ElideRight, room)
+    line = metrics.elidedText(printable(text[:400]), Qt.TextElideMode.ElideRight, room)
     return line, metrics.horizontalAdvance(line)
 
 

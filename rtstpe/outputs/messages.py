@@ -4,17 +4,13 @@ from typing import Any
 
 from rtstpe.layout import EpochLayout
 from rtstpe.outputs.wire import Message
-from rtstpe.results import Decision, Metrics, Outcome, Score, Trial
+from rtstpe.results import Decision, Metrics, Outcome, Score, Trial, trial_topic
 
 _TOPICS = {Outcome: "event", Score: "score", Decision: "decision"}
 
 
 def plain_message(result: Outcome | Score | Decision) -> Message:
     return Message(_TOPICS[type(result)], vars(result))
-
-
-def trial_topic(trial: Trial) -> str:
-    return f"{'sham' if trial.sham else 'trial'}.{trial.method}"
 
 
 def trial_message(trial: Trial) -> Message:
@@ -36,7 +32,7 @@ def trial_message(trial: Trial) -> Message:
         },
         "in_phase": trial.in_phase,
     }
-    return Message(trial_topic(trial), header, trial.data)
+    return Message(trial_topic(trial.method, trial.sham), header, trial.data)
 
 
 def metrics_message(metrics: Metrics, layout: EpochLayout, delay_ms: dict[str, float]) -> Message:

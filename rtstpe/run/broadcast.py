@@ -7,11 +7,11 @@ from functools import partial
 from itertools import chain
 
 from rtstpe.outputs.decision_markers import DecisionMarkers
-from rtstpe.outputs.messages import metrics_message, plain_message, trial_message, trial_topic
+from rtstpe.outputs.messages import metrics_message, plain_message, trial_message
 from rtstpe.outputs.publisher import Publisher
 from rtstpe.outputs.wire import Message
 from rtstpe.processor import Core
-from rtstpe.results import Decision, Metrics, Outcome, Result, Score, Skipped, Trial
+from rtstpe.results import Decision, Metrics, Outcome, Result, Score, Skipped, Trial, trial_topic
 
 #: Events and decisions kept for a snapshot. The files have them all.
 _REMEMBERED = 20_000
@@ -34,7 +34,7 @@ class Broadcast:
     def publish(self, result: Result) -> None:
         send = self._publisher.send
         if isinstance(result, Trial):
-            send(trial_topic(result), partial(trial_message, result))
+            send(trial_topic(result.method, result.sham), partial(trial_message, result))
             if not result.sham:
                 self._note_delay(result)
                 if result.method == "wavelet":

@@ -51,6 +51,10 @@ class Outlets:
     recorder: Recorder | None
     console: Console
 
+    @property
+    def recorder_failure(self) -> str | None:
+        return self.recorder.failure if self.recorder else None
+
 
 class LiveRun:
     def __init__(self, source: Source, core: Core, outlets: Outlets) -> None:
@@ -166,9 +170,7 @@ class LiveRun:
         self._lanes.finish()
 
     def _condition(self) -> tuple[object, ...]:
-        recorder = self._out.recorder
-        failures = (recorder.failure if recorder else None, self._out.writer.failure)
-        return self._state, self._source_state, *failures
+        return self._state, self._source_state, self._out.recorder_failure, self._out.writer.failure
 
     def _report(self) -> None:
         self._reported = self._condition()
@@ -185,7 +187,6 @@ class LiveRun:
 
     def _status(self) -> dict[str, Any]:
         core, out = self._core, self._out
-        recorder = out.recorder
         return {
             "state": self._state,
             "source": {
@@ -196,9 +197,7 @@ class LiveRun:
                 "detail": self._source_detail,
                 "pausable": isinstance(self._source, PacedSource),
             },
-            "recorder": file_status(
-                recorder and out.folder / RECORDING, recorder.failure if recorder else None
-            ),
+            "recorder": file_status(out.recorder and out.folder / RECORDING, out.recorder_failure),
             "results": file_status(out.folder, out.writer.failure),
             "delay_ms": dict(self._broadcast.delay_ms),
             "iica": {"backlog": self._lanes.backlog, "skipped": core.iica_skipped},

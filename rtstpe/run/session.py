@@ -81,7 +81,7 @@ def run_session(
         with Console() as console:
             outlets = Outlets(sockets, markers, folder, writer, recorder, console)
             summary = LiveRun(source, core, outlets).run(interruptions)
-    if failure := (recorder.failure if recorder else None) or writer.failure:
+    if failure := outlets.recorder_failure or writer.failure:
         raise RunError(failure)
     return folder, summary
 

@@ -8,15 +8,12 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
+from rtstpe.cores import available_cores
 from rtstpe.trials.pipeline import SlowWork
 
 #: Trials that may wait. Enough to catch up after a stall, and only a few seconds of work.
 CAPACITY = 64
 _NICENESS = 10
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _yield_to_fast_lane() -> None:

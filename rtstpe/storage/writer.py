@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rtstpe.layout import EpochLayout
-from rtstpe.results import Decision, Outcome, Result, Score, Trial
+from rtstpe.results import Decision, Outcome, Result, Score, Trial, trial_topic
 from rtstpe.settings import Settings
 from rtstpe.settings.file import settings_text
 from rtstpe.storage import disk, tables
@@ -21,10 +21,6 @@ from rtstpe.storage.spool import Spool
 from rtstpe.storage.summary import layout_values, plain, write_summary
 
 Saved = Outcome | Trial | Decision | Score
-
-
-def _topic(method: str, sham: bool) -> str:
-    return f"{'sham' if sham else 'trial'}.{method}"
 
 
 class ResultWriter:
@@ -50,7 +46,7 @@ class ResultWriter:
         self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
         self._conditions: set[str] = set()
         self._spools = {
-            _topic(method, sham): Spool(folder)
+            trial_topic(method, sham): Spool(folder)
             for sham in (False, True)
             for method in names.METHODS
         }
@@ -78,7 +74,7 @@ class ResultWriter:
                     self._fail("the disk does not keep up")
                     return
             if isinstance(result, Trial):
-                self._spools[_topic(result.method, result.sham)].announce(result)
+                self._spools[trial_topic(result.method, result.sham)].announce(result)
             if not self._backlog:
                 self._save(result)
 
@@ -134,7 +130,7 @@ class ResultWriter:
         if isinstance(result, Trial):
             self._conditions.add(result.condition)
             with self._surviving():
-                self._spools[_topic(result.method, result.sham)].save_next()
+                self._spools[trial_topic(result.method, result.sham)].save_next()
 
     def _table(self, name: str) -> SortedTable:
         if name not in self._tables:

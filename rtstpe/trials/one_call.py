@@ -1,6 +1,5 @@
 """`rtstpe.denoise`: trials that are already cut, through one method."""
 
-import os
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from rtstpe.analysis import denoised
 from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Bools, Float32
+from rtstpe.cores import available_cores
 from rtstpe.errors import InputError, listing, suggestion
 from rtstpe.results import Outcome, Trial
 from rtstpe.settings import Settings
@@ -179,7 +179,7 @@ def _live(given: GivenEpochs, settings: Settings) -> _Cleaned:
     n_channels = 1 if method == VIRTUAL_CHANNEL else len(given.layout.channels)
     trials = np.zeros((len(given.trials), n_channels, given.layout.n_times), np.float32)
     warmup = np.ones(len(trials), bool)
-    with ThreadPoolExecutor(settings.threads or os.cpu_count()) as threads:
+    with ThreadPoolExecutor(settings.threads or available_cores()) as threads:
         for row in np.flatnonzero(given.good.any(axis=1)):
             outcome = Outcome(int(given.numbers[row]), given.conditions[row], 0.0, 0.0, "accepted")
             for step in list(pipeline.process(outcome, given.trials[row], given.good[row])):
