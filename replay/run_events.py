@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtstpe.stream.buffer import missing_samples
 from rtstpe.stream.clock import SampleClock, Stretch
 from rtstpe.stream.items import Break, Change, Chunk, ClockOffset, Item, Marker, Notice
 from rtstpe.stream.source import Source
@@ -61,7 +62,7 @@ class WithEventTable(Source):
         for stretch in stretches:
             times = stretch.times + self._offset
             if stretch.gap is not None and self._newest is not None:
-                self._position += max(round((times[0] - self._newest) * sfreq) - 1, 0)
+                self._position += missing_samples(times[0] - self._newest, sfreq)
             while self._events:
                 place = self._events[0].onset * sfreq - self._position
                 if place > len(times) - 0.5:

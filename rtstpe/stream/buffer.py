@@ -12,6 +12,12 @@ from rtstpe.arrays import Float32, Float64
 LONGEST_GAP_S = 86_400
 
 
+def missing_samples(step_s: float, sfreq: float) -> int:
+    """What ``onset_s`` counts for a gap, given the step in time across it."""
+    missing = round(step_s * sfreq) - 1
+    return missing if 0 < missing < LONGEST_GAP_S * sfreq else 0
+
+
 @dataclass
 class Segment:
     """A run of samples between two gaps. Indices count all samples received."""
@@ -102,7 +108,6 @@ class RollingBuffer:
     def _begin_segment(self, time: float, gap: str, trusted: bool) -> None:
         start_s = 0.0
         if self.segments:
-            missing = round((time - self.newest_time) * self.sfreq) - 1
-            plausible = 0 < missing < LONGEST_GAP_S * self.sfreq
-            start_s = self.seconds + (missing / self.sfreq if plausible else 0.0)
+            missing = missing_samples(time - self.newest_time, self.sfreq)
+            start_s = self.seconds + missing / self.sfreq
         self.segments.append(Segment(self.count, self.count, start_s, time, time, gap, trusted))
