@@ -9,13 +9,13 @@ import numpy as np
 from benchmarks.harness import print_table, verdict
 from benchmarks.paper_simulation import Simulation, background, epoch_layout, simulate, subjects
 from rtstpe.arrays import Float32, Float64
-from rtstpe.denoisers.batch import batch_iica, batch_wavelet
-from rtstpe.denoisers.method import Job, Method
-from rtstpe.denoisers.sliding_iica import SlidingIica
-from rtstpe.denoisers.wavelet import WaveletDenoiser
-from rtstpe.denoisers.wiener import WienerFilter
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.methods.iica.batch import batch_iica
+from rtstpe.methods.iica.sliding import SlidingIica
+from rtstpe.methods.protocol import Job, Method
+from rtstpe.methods.wavelet.denoiser import WaveletDenoiser, batch_wavelet
+from rtstpe.methods.wiener.filter import WienerFilter
+from rtstpe.model.layout import EpochLayout
 
 SNRS = (0.2, 1.0)
 SEEDS = 8

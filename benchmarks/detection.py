@@ -12,8 +12,8 @@ from benchmarks.harness import print_table, verdict
 from benchmarks.paper_simulation import epoch_layout
 from benchmarks.single_trial_accuracy_truth import Background, Response
 from rtstpe.arrays import Float32
-from rtstpe.measure.detection import ResponseDetector
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.statistics.detection import ResponseDetector
 
 NULL_TRIALS = 300
 NULL_RUNS = 300

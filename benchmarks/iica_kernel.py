@@ -15,9 +15,9 @@ from benchmarks.harness import print_table, verdict
 from benchmarks.paper_simulation import background, epoch_layout, simulate, subjects
 from benchmarks.vector_code import describe
 from rtstpe.arrays import Float32, Float64
-from rtstpe.denoisers.block_ica import BLOCK, MAX_STEPS, TOLERANCE
-from rtstpe.denoisers.sliding_iica import HISTORY, IicaJob, SlidingIica, clean_channels
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.methods.iica.block_ica import BLOCK, MAX_STEPS, TOLERANCE
+from rtstpe.methods.iica.sliding import HISTORY, IicaJob, SlidingIica, clean_channels
 
 CHANNELS = 64
 #: MNE's infomax would take minutes on all of them.

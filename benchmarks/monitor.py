@@ -30,7 +30,7 @@ from rtstpe.monitor.launch import start_monitor
 from rtstpe.monitor.link import Link
 from rtstpe.monitor.renderer import Renderer
 from rtstpe.monitor.window import Window
-from rtstpe.outputs.subscriber import Subscriber
+from rtstpe.network.subscriber import Subscriber
 from tests.support.display import xvfb
 from tests.support.processes import free_endpoint, wait_until
 

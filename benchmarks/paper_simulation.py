@@ -13,8 +13,8 @@ from scipy import signal
 
 from benchmarks.harness import DATA
 from rtstpe.arrays import Float32, Float64
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.model.layout import EpochLayout
 
 SFREQ = 250.0
 N_TIMES = 175

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from rtstpe.config.settings import Settings
 from rtstpe.run.offline import process_recording
-from rtstpe.settings import Settings
 from tests.support import recordings
 from tests.support.recordings import Played
 

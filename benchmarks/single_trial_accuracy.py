@@ -17,8 +17,8 @@ from benchmarks.harness import print_table, verdict
 from benchmarks.single_trial_accuracy_ceiling import Ceiling, CleanResponses
 from benchmarks.single_trial_accuracy_truth import Background, Response
 from rtstpe.arrays import Float64
-from rtstpe.results import Trial
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.model.results import Trial
 
 SNRS = (0.2, 1.0)
 FIRST_SCORED = 40

@@ -8,7 +8,7 @@ from scipy import fft, linalg
 
 from benchmarks.single_trial_accuracy_truth import Background, Response, filtered_epochs
 from rtstpe.arrays import Float32, Float64
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
 
 #: The eegmat recordings were low-passed just above this. The simulated response was not, so
 #: higher frequencies would show it free of noise, as no real recording does.

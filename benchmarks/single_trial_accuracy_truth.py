@@ -14,10 +14,10 @@ from benchmarks.harness import DATA
 from benchmarks.paper_simulation import evoked_response, read_resting, subjects
 from rtstpe.arrays import Float32, Float64, Ints
 from rtstpe.channels.montage import apply_montage
-from rtstpe.processor import Processor
-from rtstpe.results import Result, Trial
-from rtstpe.settings import Settings
-from rtstpe.stream.items import Channel, Chunk, Marker, StreamInfo
+from rtstpe.config.settings import Settings
+from rtstpe.core.processor import Processor
+from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
+from rtstpe.model.results import Result, Trial
 
 N_TRIALS = 200
 Waveform = Callable[[Float64], Float64]

@@ -17,8 +17,8 @@ from sklearn.pipeline import make_pipeline
 from benchmarks.harness import DATA, print_table, verdict
 from benchmarks.single_trial_accuracy_truth import Background, process, trials_of
 from rtstpe.arrays import Bools, Float32, Float64, Ints
-from rtstpe.results import Score
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.model.results import Score
 
 FIRST_SCORED = 300
 REFIT_EVERY = 100

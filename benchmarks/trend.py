@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import single_trial_accuracy_truth as truth
 from benchmarks.harness import print_table
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
 
 TRIALS, SEEDS, SNR = 150, 20, 0.2
 SETTINGS = Settings(methods="template,spatial")

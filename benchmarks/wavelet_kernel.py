@@ -11,11 +11,11 @@ import pywt
 from benchmarks.harness import print_table, verdict
 from benchmarks.vector_code import describe
 from rtstpe.arrays import Float32
-from rtstpe.denoisers.wavelet import WaveletDenoiser
-from rtstpe.denoisers.wavelet_basis import EXTENSION, WaveletBasis
-from rtstpe.denoisers.wavelet_kernel import transform
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.methods.wavelet.basis import EXTENSION, WaveletBasis
+from rtstpe.methods.wavelet.denoiser import WaveletDenoiser
+from rtstpe.methods.wavelet.kernel import transform
+from rtstpe.model.layout import EpochLayout
 
 CHANNELS = 256
 MUST, AIM = 3, 10

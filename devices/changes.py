@@ -1,7 +1,7 @@
 """A source that returns must be the source that left."""
 
 from rtstpe.errors import RunError
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 
 
 def changed(name: str, how: str) -> RunError:

@@ -7,23 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtstpe.cli.options import ALL_FLAGS, setting_flags, settings_from
+from rtstpe.config.flags import SettingsCommand, settings_from
 from rtstpe.errors import InputError
 
 if TYPE_CHECKING:
-    from rtstpe.settings import Settings
+    from rtstpe.config.settings import Settings
     from rtstpe.stream.source import Source
-
-
-def _flags(*names: str) -> dict[str, tuple[str, str]]:
-    return {name: ALL_FLAGS[name] for name in names}
 
 
 @contextmanager
 def _playing(source: str, settings: "Settings") -> Iterator["Source"]:
     """The source, paced unless it is live. Ctrl-C and SIGTERM end the block quietly."""
+    from rtstpe.run.opening import open_source
     from rtstpe.stream.pacing import PacedSource
-    from rtstpe.stream.source import open_source
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), open_source(source, settings) as opened:
@@ -34,16 +30,15 @@ def _playing(source: str, settings: "Settings") -> Iterator["Source"]:
         yield opened if opened.info.live else PacedSource(opened, settings.speed or 1.0)
 
 
-@click.command()
+@click.command(cls=SettingsCommand, takes=["speed", "markers", "events", "montage"])
 @click.argument("source")
 @click.option("--name", help="The LSL stream's name. Markers go to NAME-markers. [the source's]")
 @click.option(
     "--wait/--no-wait", default=True, help="Play a file or sim:// once a consumer connects. [wait]"
 )
-@setting_flags(_flags("speed", "markers", "events", "montage"))
 def bridge(source: str, name: str | None, wait: bool, **flags: Any) -> None:
     """Send any source out as LSL streams."""
-    from rtstpe.stream.items import Notice, SourceState
+    from rtstpe.model.items import Notice, SourceState
     from rtstpe.stream.pacing import PacedSource, RestampedSource
 
     from .lsl.outlets import Bridge
@@ -71,7 +66,7 @@ def bridge(source: str, name: str | None, wait: bool, **flags: Any) -> None:
         click.echo(f"Sent {outlets.n_samples} samples and {outlets.n_markers} markers.")
 
 
-@click.command()
+@click.command(cls=SettingsCommand, takes=["speed", "markers", "events"])
 @click.argument(
     "device",
     type=click.Choice(
@@ -87,7 +82,6 @@ def bridge(source: str, name: str | None, wait: bool, **flags: Any) -> None:
 @click.option("--port", type=click.IntRange(0, 65535), help="0 takes a free one. [the vendor's]")
 @click.option("--name", help="The stream's name, for the LSL apps. [BioSemi, Neuroscan]")
 @click.option("--bits", type=click.Choice(["16", "32"]), default="32", help="For neuroscan. [32]")
-@setting_flags(_flags("speed", "markers", "events"))
 def emulate(
     device: str,
     source: str | None,

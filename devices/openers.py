@@ -1,6 +1,6 @@
 """The entry points of ``rtstpe.sources``. Each loads only its own protocol."""
 
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
 from rtstpe.stream.source import Address, Source
 
 

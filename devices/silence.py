@@ -2,7 +2,7 @@
 
 import time
 
-from rtstpe.stream.items import Item, SourceState
+from rtstpe.model.items import Item, SourceState
 
 SILENT_AFTER_S = 2.0
 _LONGEST_STEP_S = 0.25

@@ -5,33 +5,34 @@ from typing import Any
 
 import click
 
-from rtstpe.cli.options import (
-    PROCESSING_FLAGS,
-    RECORDING_FLAGS,
-    SOURCE_FLAGS,
-    setting_flags,
-    settings_from,
-)
+from rtstpe.config.flags import SettingsCommand, settings_from
 from rtstpe.errors import InputError
 
-_FLAGS = {
-    **SOURCE_FLAGS,
-    "events": ("FILE", "A table of events. {name}_events.tsv finds one beside each recording."),
-    **PROCESSING_FLAGS,
-    **RECORDING_FLAGS,
-    "out": ("DIR", "Folder for the study. Required."),
-    "overwrite": ("", "Replace results that were made with other settings or input."),
-    "threads": ("N", "Threads for iICA in each worker. [its share of the cores]"),
+_TAKES = [
+    "SOURCE",
+    "EVENTS",
+    "CHANNELS",
+    "EPOCHS",
+    "CLEANING",
+    "METHODS",
+    "LIMITS",
+    "FOLDER",
+    "threads",
+]
+_HELPS = {
+    "events": "A table of events. {name}_events.tsv finds one beside each recording.",
+    "out": "The folder for the study. Required.",
+    "overwrite": "Replace results that were made with other settings or input.",
+    "threads": "Threads for iICA in each worker. [its share of the cores]",
 }
 
 
-@click.command()
+@click.command(cls=SettingsCommand, takes=_TAKES, helps=_HELPS)
 @click.argument("recordings", metavar="FILE...", nargs=-1, required=True)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. [workers on this machine]")
 @click.option(
     "--workers", metavar="N", type=click.IntRange(1, 256), help="Local workers. [one for each core]"
 )
-@setting_flags(_FLAGS)
 def batch(
     recordings: tuple[str, ...], scheduler: str | None, workers: int | None, **flags: Any
 ) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from rtstpe.channels.description import with_trigger
 from rtstpe.errors import InputError, listing
-from rtstpe.stream.items import Change, Chunk, StreamInfo
-from rtstpe.stream.labels import code_of
+from rtstpe.events.labels import code_of
+from rtstpe.model.items import Change, Chunk, StreamInfo
 
 from .event_table import read_event_table
 from .recording import Annotation, Recording, Request

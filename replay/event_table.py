@@ -3,8 +3,8 @@
 import math
 
 from rtstpe.errors import InputError, listing
+from rtstpe.events.labels import code_of
 from rtstpe.storage.cells import original_text
-from rtstpe.stream.labels import code_of
 from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import Row, Table, parse_number, read_table
 

@@ -12,7 +12,7 @@ import numpy as np
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Item, Marker, Notice, ReadyEpoch
+from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, Notice, ReadyEpoch
 from rtstpe.stream.source import Source
 from rtstpe.text.decoding import LEGACY_ENCODING, file_encoding, legacy_doubt
 

@@ -3,8 +3,8 @@
 from importlib import import_module
 from pathlib import Path
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
 from rtstpe.stream.source import Address, Source
 
 from .event_choice import Events, choose_events

@@ -13,12 +13,12 @@ from rtstpe.arrays import Float64
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import unique_names
 from rtstpe.channels.units import microvolts_per
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
-from rtstpe.settings import Settings
-from rtstpe.settings.forms import Number
-from rtstpe.settings.parts import Strict
-from rtstpe.stream.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
-from rtstpe.stream.labels import code_of
+from rtstpe.events.labels import code_of
+from rtstpe.model.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
+from rtstpe.text.forms import Number
+from rtstpe.text.validation import Strict
 
 #: The name of a file's own list of events, as ``--markers`` takes it.
 ANNOTATIONS = "annotations"

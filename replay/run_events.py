@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtstpe.model.items import Break, Change, Chunk, ClockOffset, Item, Marker, Notice
 from rtstpe.stream.buffer import missing_samples
 from rtstpe.stream.clock import SampleClock, Stretch
-from rtstpe.stream.items import Break, Change, Chunk, ClockOffset, Item, Marker, Notice
 from rtstpe.stream.source import Source
 
 from .event_choice import choose_events

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+from rtstpe.config.file import read_settings_file
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.settings.file import read_settings_file
+from rtstpe.model.items import Break, Change, Item, Notice, StreamInfo
 from rtstpe.storage import journal, xdf
 from rtstpe.storage.block_reader import Block, BlockReader, items_of
 from rtstpe.storage.disk import cause
 from rtstpe.storage.format import RECORDING, SETTINGS, check_version
-from rtstpe.stream.items import Break, Change, Item, Notice, StreamInfo
 from rtstpe.stream.source import Address, Source
 
 from .recording import FileOptions, Request

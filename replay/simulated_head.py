@@ -4,7 +4,7 @@ import numpy as np
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.montage import apply_montage
-from rtstpe.stream.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, StreamInfo
 
 MAX_CHANNELS = 256
 

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from rtstpe.arrays import Float32, Float64
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.settings.forms import Integer, Number
-from rtstpe.settings.parts import Strict
-from rtstpe.stream.items import Channel, Chunk, Item, StreamInfo
+from rtstpe.model.items import Channel, Chunk, Item, StreamInfo
 from rtstpe.stream.source import Address, Source
+from rtstpe.text.forms import Integer, Number
+from rtstpe.text.validation import Strict
 
 from .simulated_head import MAX_CHANNELS, Background, Cap
 
@@ -88,6 +88,7 @@ class Simulator(Source):
         )
         self._sources = np.column_stack([self._patterns, cap.pattern("Fpz", 0.05)]).astype("f4")
         self.n_trials, n_samples = self._extent()
+        self.endless = n_samples is None
         self.info = StreamInfo(
             sfreq=options.rate,
             channels=(*cap.channels, Channel(TRIGGER_CHANNEL, "trigger")),

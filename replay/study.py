@@ -7,11 +7,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from rtstpe.cores import available_cores
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, RunError, listing
+from rtstpe.numerics.cores import available_cores
 from rtstpe.run.console import say
 from rtstpe.run.interrupts import Interrupts
-from rtstpe.settings import Settings
 from rtstpe.storage.disk import refusing_unwritable
 from rtstpe.storage.folder import occupying
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import dask
 from distributed import Client, KilledWorker, LocalCluster, wait
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, RunError
-from rtstpe.settings import Settings
 
 from .study_folder import Job
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any
 
 import orjson
 
+from rtstpe.config.file import result_values
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
 from rtstpe.storage.disk import replacing
 from rtstpe.storage.folder import prepare_folder
@@ -76,7 +79,7 @@ class StudyFolder:
     def is_finished(self, job: Job) -> bool:
         entry = self._entries[job.source]
         folder = self.folder / entry["folder"]
-        return entry.get("basis") == job.basis and all(
+        return _basis_of(entry) == job.basis and all(
             (folder / name).is_file() and (folder / name).stat().st_size == size
             for name, size in entry["files"].items()
         )
@@ -86,10 +89,11 @@ class StudyFolder:
         entry = self._entries[job.source]
         if "basis" not in entry or not (self.folder / entry["folder"] / SUMMARY).exists():
             return None
-        before, now = entry["basis"]["settings"], job.basis["settings"]
+        basis = _basis_of(entry)
+        before, now = basis["settings"], job.basis["settings"]
         if keys := [key for key in {**before, **now} if before.get(key) != now.get(key)]:
             return f"another {', '.join(keys)}"
-        return None if entry["basis"] == job.basis else "a file that has changed since"
+        return None if basis == job.basis else "a file that has changed since"
 
     def new_scratch(self) -> Path:
         scratch = self.folder / _UNFINISHED / uuid.uuid4().hex
@@ -116,6 +120,14 @@ class StudyFolder:
         record = {"format_version": FORMAT_VERSION, "recordings": self._entries}
         with replacing(self.folder / RECORD) as file:
             file.write(orjson.dumps(record, option=orjson.OPT_INDENT_2))
+
+
+def _basis_of(entry: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults of the settings that were added after the entry was written."""
+    basis: dict[str, Any] = entry.get("basis", {})
+    with suppress(KeyError, InputError):
+        return {**basis, "settings": result_values(Settings(**basis["settings"]))}
+    return basis
 
 
 def _is_plain_name(name: str) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from urllib.parse import urlencode
 
+from rtstpe.config.file import result_values
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.settings.file import settings_values
 from rtstpe.storage.format import RECORDING
 from rtstpe.stream.source import Address
 from rtstpe.text.decoding import read_text
@@ -19,7 +19,6 @@ from .study_folder import Job
 #: In --events, this stands for each recording's own name.
 NAME = "{name}"
 _FAMILIES = (BRAINVISION.suffixes, CURRY.suffixes, (".set", ".fdt"))
-_NOT_IN_RESULTS = ("threads", "publish", "record", "decision_markers")
 
 
 def jobs_for(sources: Iterable[str], settings: Settings) -> list[Job]:
@@ -39,9 +38,7 @@ def jobs_for(sources: Iterable[str], settings: Settings) -> list[Job]:
 
 
 def _job(source: str, path: Path, files: list[Path], settings: Settings) -> Job:
-    values = settings_values(settings)
-    for key in _NOT_IN_RESULTS:
-        values.pop(key, None)
+    values = result_values(settings)
     # Workers have their own working directory.
     if settings.events is not None:
         pattern = str(settings.events)

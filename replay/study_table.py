@@ -67,7 +67,7 @@ def _records(path: Path) -> Iterator[bytes]:
 
 
 def _peaks_of_averages(run: StoredRun) -> Iterator[tuple[Any, ...]]:
-    from rtstpe.measure.peaks import measure_peaks
+    from rtstpe.numerics.peaks import measure_peaks
 
     layout = run.layout
     trials = run.epochs("filtered").get_data(copy=False)

@@ -7,22 +7,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rtstpe.analysis.api import analyze
+    from rtstpe.api.analyze import analyze
+    from rtstpe.api.denoise import denoise
+    from rtstpe.config.settings import Settings
+    from rtstpe.core.processor import Processor
     from rtstpe.errors import InputError
-    from rtstpe.outputs.subscriber import Subscriber
-    from rtstpe.processor import Processor
-    from rtstpe.results import Decision, Outcome, Trial
-    from rtstpe.settings import Settings
-    from rtstpe.stream.items import Channel, Chunk, Marker, StreamInfo
-    from rtstpe.stream.source import Source, open_source
-    from rtstpe.trials.one_call import denoise
+    from rtstpe.methods.conformance import check_method
+    from rtstpe.methods.protocol import Estimate, Estimator, Method, MethodOptions
+    from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
+    from rtstpe.model.results import Decision, Measures, Outcome, Trial
+    from rtstpe.network.subscriber import Subscriber
+    from rtstpe.run.opening import open_source
+    from rtstpe.stream.source import Source
 
 __all__ = [
     "Channel",
     "Chunk",
     "Decision",
+    "Estimate",
+    "Estimator",
     "InputError",
     "Marker",
+    "Measures",
+    "Method",
+    "MethodOptions",
     "Outcome",
     "Processor",
     "Settings",
@@ -31,21 +39,25 @@ __all__ = [
     "Subscriber",
     "Trial",
     "analyze",
+    "check_method",
     "denoise",
     "open_source",
 ]
 
 # Loaded on first use, so that an experiment script's subscriber imports no numba, Qt or MNE.
 _HOMES = {
-    "analysis.api": ["analyze"],
+    "api.analyze": ["analyze"],
+    "api.denoise": ["denoise"],
+    "config.settings": ["Settings"],
+    "core.processor": ["Processor"],
     "errors": ["InputError"],
-    "outputs.subscriber": ["Subscriber"],
-    "processor": ["Processor"],
-    "results": ["Decision", "Outcome", "Trial"],
-    "settings": ["Settings"],
-    "stream.items": ["Channel", "Chunk", "Marker", "StreamInfo"],
-    "stream.source": ["Source", "open_source"],
-    "trials.one_call": ["denoise"],
+    "methods.conformance": ["check_method"],
+    "methods.protocol": ["Estimate", "Estimator", "Method", "MethodOptions"],
+    "model.items": ["Channel", "Chunk", "Marker", "StreamInfo"],
+    "model.results": ["Decision", "Measures", "Outcome", "Trial"],
+    "network.subscriber": ["Subscriber"],
+    "run.opening": ["open_source"],
+    "stream.source": ["Source"],
 }
 
 

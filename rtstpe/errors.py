@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad usage or input. The command line exits with status 2."""
+    """Bad usage or input, with the cause and the remedy. The command line exits with status 2.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> try:
+    ...     rtstpe.Settings(tmaxx=1)
+    ... except rtstpe.InputError as error:
+    ...     print(error)
+    Unknown setting 'tmaxx'. Did you mean 'tmax'?
+    """
 
 
 class RunError(RuntimeError):

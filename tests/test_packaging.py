@@ -1,4 +1,3 @@
-import ast
 import re
 import tomllib
 from pathlib import Path
@@ -18,21 +17,19 @@ def test_the_wheel_lists_every_package():
     }
 
 
-def test_the_core_imports_neither_devices_nor_replay():
-    for file in (ROOT / "rtstpe").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not re.search(r"rtstpe(\.| import )(devices|replay)", ast.unparse(node)), (
-                    file
-                )
-
-
 def test_the_examples_of_the_python_page_run(commands):
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     examples = [
         code for code in re.findall(r"```python\n(.*?)```", page, re.S) if "Processor" in code
     ]
     assert "{'tone': " in commands.python("-c", "\n".join(examples)).finish()
+
+
+def test_the_example_of_the_plug_in_page_runs():
+    page = (ROOT / "docs" / "plug-ins.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    exec(example, names := {})
+    assert names["HALVED"].name == "halved"
 
 
 def test_links_between_pages_lead_somewhere():

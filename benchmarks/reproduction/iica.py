@@ -8,10 +8,11 @@ from scipy.stats import ttest_rel
 
 from benchmarks import paper_simulation as paper
 from benchmarks.harness import print_table
-from rtstpe.analysis.denoised import STOP_CHANGE
 from rtstpe.analysis.waveforms import correlation, noise_reduction
-from rtstpe.denoisers.batch import batch_iica, batch_wavelet
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.methods.iica.batch import batch_iica
+from rtstpe.methods.iica.options import STOP_CHANGE
+from rtstpe.methods.wavelet.denoiser import batch_wavelet
 
 SNRS = (0.2, 0.4, 0.6, 0.8, 1.0)
 DELAYS_MS = (5, 10, 15, 20, 25)

@@ -13,10 +13,11 @@ from rtstpe.analysis.denoised import fixed_windows
 from rtstpe.analysis.surrogates import iaaft
 from rtstpe.analysis.waveforms import peaks_of
 from rtstpe.arrays import Float32, Float64
-from rtstpe.denoisers.batch import batch_wavelet, batch_wiener
-from rtstpe.layout import EpochLayout
-from rtstpe.measure.template import TemplateMethod
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.methods.template.estimator import TemplateEstimator
+from rtstpe.methods.wavelet.denoiser import batch_wavelet
+from rtstpe.methods.wiener.filter import batch_wiener
+from rtstpe.model.layout import EpochLayout
 
 SNRS = (0.5, 1, 1.5, 2, 2.5, 3)
 TRIALS = 100
@@ -58,7 +59,7 @@ def ongoing_eeg(subject: Path, rng: np.random.Generator) -> Float64:
 
 def template_estimates(trials: Float32) -> tuple[Float64, Float64, Float64]:
     """Waveforms, amplitudes and latencies. Like the Wiener filter, it first learns all trials."""
-    method, good = TemplateMethod(LAYOUT, SETTINGS), np.ones(1, bool)
+    method, good = TemplateEstimator(LAYOUT, SETTINGS), np.ones(1, bool)
     for trial in trials:
         method.learn(trial, good)
     estimates = [method.apply(trial, good) for trial in trials]

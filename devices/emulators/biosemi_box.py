@@ -3,7 +3,7 @@
 from rtstpe.arrays import Ints
 from rtstpe.channels.names import bank_names
 from rtstpe.errors import InputError
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 
 from .playback import signal_columns
 

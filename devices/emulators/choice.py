@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 
 from ..tcp.actiview import ActiViewSession
 from ..tcp.curry import CurrySession

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from rtstpe.arrays import Float32, Ints
 from rtstpe.channels.description import BIOSEMI_MASK, NEUROSCAN_MASK
-from rtstpe.lsl_loopback import THIS_MACHINE_ONLY
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
+from rtstpe.network.lsl_loopback import THIS_MACHINE_ONLY
 
 from ..lsl.outlets import await_consumer, describe, linger
 from ..tcp.actiview import COUNTS_PER_UV

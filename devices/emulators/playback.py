@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 
 from rtstpe.arrays import Float32, Float64, Ints
-from rtstpe.stream.items import Chunk, ClockOffset, Marker, StreamInfo
-from rtstpe.stream.labels import code_of
+from rtstpe.events.labels import code_of
+from rtstpe.model.items import Chunk, ClockOffset, Marker, StreamInfo
 from rtstpe.stream.source import Source
 
 _PULSE_S = 0.008

@@ -8,7 +8,7 @@ import numpy as np
 from rtstpe.arrays import Float32, Ints
 from rtstpe.channels.description import BIOSEMI_MASK, NEUROSCAN_MASK
 from rtstpe.errors import InputError
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 
 from ..tcp import curry, scan
 from ..tcp.actiview import COUNTS_PER_UV

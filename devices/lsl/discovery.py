@@ -9,7 +9,7 @@ import pylsl
 
 from rtstpe.channels.markers import is_marker_stream
 from rtstpe.errors import listing, suggestion
-from rtstpe.settings.parts import Strict
+from rtstpe.text.validation import Strict
 
 # liblsl asks its known peers only after half a second, and some streams answer only that.
 _LOOK_S = 0.7

@@ -9,9 +9,9 @@ from urllib.parse import unquote
 from pylsl import local_clock
 
 from rtstpe.channels.markers import MarkerDecoder
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.stream.items import ClockOffset, Item, Marker, Notice
+from rtstpe.model.items import ClockOffset, Item, Marker, Notice
 from rtstpe.stream.source import Address, Source
 
 from .bridge_format import SOURCE_ID_PREFIX

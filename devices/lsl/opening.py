@@ -8,11 +8,11 @@ from urllib.parse import unquote
 from pydantic import Field
 
 from rtstpe.channels.description import describe_stream
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.settings.forms import Number
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 from rtstpe.stream.source import Address, Source
+from rtstpe.text.forms import Number
 
 from .bridge_format import Bridged
 from .discovery import Found, Selection, choices, look, others_seen

@@ -8,8 +8,8 @@ from typing import Any
 import pylsl
 
 from rtstpe.channels.description import BRIDGE_FORMAT
-from rtstpe.channels.head_frame import CENTRE_HEIGHT_M
-from rtstpe.stream.items import Break, Channel, Chunk, ClockOffset, Item, Marker, StreamInfo
+from rtstpe.channels.stream_xml import channel_fields
+from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, StreamInfo
 
 from .bridge_format import AFTER_BREAK, FILLER, LAST, SOURCE_ID_PREFIX, flagged
 
@@ -39,20 +39,6 @@ def linger(outlet: Any) -> None:
         time.sleep(0.02)
 
 
-def _channel_fields(channel: Channel) -> dict[str, object]:
-    trigger = channel.kind == "trigger"
-    fields: dict[str, object] = {
-        "label": channel.name,
-        "type": "Trigger" if trigger else channel.kind.upper(),
-        "unit": None if trigger else "microvolts",
-    }
-    if channel.position is not None:
-        x, y, z = map(float, channel.position)
-        fields["location"] = {"X": x * 1000, "Y": y * 1000, "Z": (z - CENTRE_HEIGHT_M) * 1000}
-        fields["head_position"] = f"{x!r} {y!r} {z!r}"
-    return fields
-
-
 class Bridge:
     """The stream ``name``, and ``name-markers`` if the source has markers."""
 
@@ -71,7 +57,7 @@ class Bridge:
             "n_samples": info.n_samples,
             "markers_id": markers_id,
         }
-        channels = [_channel_fields(channel) for channel in info.channels]
+        channels = [channel_fields(channel) for channel in info.channels]
         describe(signal.desc(), {"channels": {"channel": channels}, "rtstpe": own})
         self._markers = self.marker_name and pylsl.StreamOutlet(
             pylsl.StreamInfo(self.marker_name, "Markers", 1, 0, "string", markers_id)

@@ -11,7 +11,7 @@ from pylsl import local_clock
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.description import Description
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Item, Notice
+from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Notice
 from rtstpe.stream.source import Source
 
 from ..changes import changed, require_same

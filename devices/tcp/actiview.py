@@ -13,9 +13,9 @@ from rtstpe.channels.description import BIOSEMI_MASK
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import bank_names, unique_names
 from rtstpe.errors import InputError
-from rtstpe.settings.forms import Integer, Number
-from rtstpe.stream.items import Channel, Notice, StreamInfo
+from rtstpe.model.items import Channel, Notice, StreamInfo
 from rtstpe.stream.source import Address
+from rtstpe.text.forms import Integer, Number
 
 from .actiview_checks import ends_in_status, frame_width, options_for, steady_rate
 from .link import Link, LinkError

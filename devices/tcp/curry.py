@@ -8,7 +8,7 @@ from rtstpe.channels.description import NEUROSCAN_MASK, with_trigger
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import unique_names
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Channel, Notice, StreamInfo
+from rtstpe.model.items import Channel, Notice, StreamInfo
 from rtstpe.stream.source import Address
 
 from .link import Link, LinkError, ProtocolError

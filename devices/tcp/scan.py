@@ -10,7 +10,7 @@ from rtstpe.channels.description import NEUROSCAN_MASK
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import unique_names
 from rtstpe.channels.stream_xml import decoded
-from rtstpe.stream.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, StreamInfo
 from rtstpe.stream.source import Address
 
 from .link import Link, LinkError, ProtocolError

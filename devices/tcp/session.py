@@ -12,10 +12,10 @@ from pydantic import Field
 from rtstpe.arrays import Float32
 from rtstpe.channels.stream_xml import MAX_CHANNELS
 from rtstpe.errors import InputError
-from rtstpe.settings.forms import Names, Number
-from rtstpe.settings.parts import Strict
-from rtstpe.stream.items import Notice, StreamInfo
+from rtstpe.model.items import Notice, StreamInfo
 from rtstpe.stream.source import Address
+from rtstpe.text.forms import Names, Number
+from rtstpe.text.validation import Strict
 
 from .link import Link, LinkError, ProtocolError
 from .packets import Framing, Kind, Packet

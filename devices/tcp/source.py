@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 from pylsl import local_clock
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Item, Marker, Notice, StreamInfo
+from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, Notice, StreamInfo
 from rtstpe.stream.source import Address, Source
 
 from ..changes import changed, require_same

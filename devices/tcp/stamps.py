@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtstpe.stream.items import Break, Chunk, Item, Marker
+from rtstpe.model.items import Break, Chunk, Item, Marker
 
 from .session import Block, Event
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtstpe.errors import InputError
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
 from rtstpe.text.decoding import read_bytes
 
 from ..recording import (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import unique_names
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, StreamInfo
 from rtstpe.text.decoding import read_bytes
 
 from ..recording import (

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from rtstpe.stream.labels import code_of
+from rtstpe.events.labels import code_of
 
 from ..recording import (
     Annotation,

@@ -10,7 +10,7 @@ from rtstpe.arrays import Float64
 from rtstpe.channels.caps import standard_positions
 from rtstpe.channels.head_frame import CENTRE_HEIGHT_M, HEAD_RADIUS_M, as_position
 from rtstpe.channels.names import are_bank_names, site_of
-from rtstpe.stream.items import Channel
+from rtstpe.model.items import Channel
 
 #: Both have the axes right, front and up. A "sphere" lies around the origin, and has any size.
 Frame = Literal["head", "sphere"]

@@ -10,7 +10,7 @@ from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import find_channel, unique_names
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
-from rtstpe.stream.items import Channel, Chunk, Item, StreamInfo
+from rtstpe.model.items import Channel, Chunk, Item, StreamInfo
 from rtstpe.text.decoding import LEGACY_ENCODING, legacy_doubt
 from rtstpe.text.tables import plain_heading
 

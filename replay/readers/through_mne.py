@@ -13,7 +13,7 @@ from mne.io.constants import FIFF
 from rtstpe.arrays import Float64
 from rtstpe.channels.kinds import kind_of
 from rtstpe.errors import listing
-from rtstpe.stream.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, StreamInfo
 
 from ..recording import ANNOTATIONS, Annotation, Recording, Segment, counted_signal, epoch_recording
 from .positions import Frame, placed

@@ -11,7 +11,7 @@ from rtstpe.arrays import Float64
 from rtstpe.channels.description import MarkerDecoder, describe_stream, is_marker_stream
 from rtstpe.channels.stream_xml import StreamXml, decoded
 from rtstpe.errors import InputError, listing
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Item
+from rtstpe.model.items import Break, Chunk, ClockOffset, Item
 
 from ..recording import Annotation, Recording, Request, damaged
 from .xdf_chunks import CLOCK_OFFSET, DAMAGE, HEADER, SAMPLES, Decoder, sample_count, walk

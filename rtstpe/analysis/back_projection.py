@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Bools, Float64, Ints
-from rtstpe.denoisers.infomax import extended_infomax
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
+from rtstpe.methods.iica.infomax import extended_infomax
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.trial_set import TrialSet
 
 MIN_CHANNELS = 4
 

@@ -10,6 +10,9 @@ from rtstpe.analysis.phase import phase
 from rtstpe.analysis.selective import selective
 from rtstpe.analysis.study import Condition, Findings
 from rtstpe.analysis.subaverages import subaverages
+from rtstpe.methods.iica.method import IICA
+from rtstpe.methods.wavelet.method import WAVELET
+from rtstpe.methods.wiener.method import WIENER
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,10 @@ class Analysis:
 
 
 ANALYSES = {
-    "iica": Analysis("Batch iICA", denoising.iica),
-    "wavelet": Analysis("Batch wavelet denoising", denoising.wavelet),
+    IICA.name: Analysis("Batch iICA", denoising.iica),
+    WAVELET.name: Analysis("Batch wavelet denoising", denoising.wavelet),
     "fixed": Analysis("Wavelet denoising with fixed coefficients", denoising.fixed),
-    "wiener": Analysis("Wiener filter", denoising.wiener),
+    WIENER.name: Analysis("Wiener filter", denoising.wiener),
     "selective": Analysis("Selective and latency-corrected averages", selective),
     "clusters": Analysis(
         "Single-trial components and their clusters", clusters, check_clusters, False

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError, listing, suggestion
-from rtstpe.layout import EpochLayout
-from rtstpe.settings.forms import names
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.trial_set import TrialSet
+from rtstpe.text.forms import names
 
 
 def chosen_names(given: str | Sequence[str], known: list[str], noun: str) -> list[str]:

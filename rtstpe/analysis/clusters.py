@@ -7,10 +7,10 @@ from rtstpe.analysis import back_projection as steps
 from rtstpe.analysis.extra import require
 from rtstpe.analysis.k_means import two_stages
 from rtstpe.analysis.study import Condition, Findings
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.analysis.waveforms import mean_of, peaks_of
 from rtstpe.arrays import Float64
 from rtstpe.errors import InputError
+from rtstpe.model.trial_set import TrialSet
 
 
 def check_clusters(condition: Condition) -> None:

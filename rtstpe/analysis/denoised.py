@@ -1,22 +1,25 @@
 """The batch denoisers, applied to each channel's good trials."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.analysis.trial_set import TrialSet, with_channels
-from rtstpe.arrays import Bools, Float64, Ints
-from rtstpe.denoisers.batch import batch_iica, batch_wavelet, batch_wiener
-from rtstpe.denoisers.inputs import WARMUP
-from rtstpe.denoisers.wavelet_basis import WaveletBasis
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings, WaveletWindow
+from rtstpe.arrays import Bools, Float32, Float64, Ints
+from rtstpe.config.settings import Settings
+from rtstpe.methods.batch import apply_batch, batch_form_of
+from rtstpe.methods.iica.batch import batch_iica
+from rtstpe.methods.iica.method import IICA
+from rtstpe.methods.iica.options import STOP_CHANGE
+from rtstpe.methods.registry import find_method
+from rtstpe.methods.wavelet.basis import WaveletBasis
+from rtstpe.methods.wavelet.method import WAVELET
+from rtstpe.methods.wavelet.options import WaveletWindow
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.trial_set import TrialSet
 
-MIN_TRIALS = WARMUP
-#: Iyer & Zouridakis stop when a pass changes the NRF by less than this.
-STOP_CHANGE = 0.001
+#: The analyses that are a method's batch form have that method's name.
+FIXED = "fixed"
 
 
 @dataclass(frozen=True)
@@ -49,53 +52,37 @@ def fixed_windows(layout: EpochLayout, settings: Settings) -> tuple[WaveletWindo
 
 
 def denoise(
-    method: str,
+    name: str,
     trials: TrialSet,
     settings: Settings,
     progress: Callable[[float], None] = lambda share: None,
     stop_change: float = STOP_CHANGE,
 ) -> Denoised:
-    """By "iica", "wavelet", "fixed" or "wiener". A channel with too few good trials becomes bad."""
-    good = trials.good & (trials.good.sum(axis=0) >= MIN_TRIALS)
-    count = good.shape[1]
-    result = Denoised(
-        replace(trials, data=trials.data.copy(), good=good),
-        nrf=np.full((settings.iica_passes, count), np.nan),
-        passes=np.zeros(count, np.int64),
-        converged=np.zeros(count, bool),
-    )
-    if method == "fixed":
+    """By a method's batch form, or by `FIXED`, which is the wavelet's with `fixed_windows`."""
+    method = WAVELET if name == FIXED else find_method(name)
+    if name == FIXED:
         windows = fixed_windows(trials.layout, settings)
         settings = settings.replace(wavelet_rule="windows", wavelet_window=windows)
+    count = len(trials.layout.channels)
+    nrf = np.full((settings.iica_passes, count), np.nan)
+    passes, converged = np.zeros(count, np.int64), np.zeros(count, bool)
 
-    def report(before: int, size: int, share: float) -> None:
-        progress((before + share * size) / count)
+    def with_convergence(data: Float32, layout: EpochLayout) -> Float32:
+        """The analysis of iICA also shows how each channel converged."""
+        channels = [trials.layout.channels.index(each) for each in layout.channels]
+        done = np.count_nonzero(passes)
+        batch = batch_iica(
+            data,
+            layout,
+            settings,
+            stop_change=stop_change,
+            progress=lambda share: progress((done + share * len(channels)) / count),
+        )
+        nrf[: len(batch.nrf), channels] = batch.nrf
+        passes[channels], converged[channels] = batch.passes, batch.converged
+        return batch.data
 
-    done = 0
-    for rows, channels in _alike_channels(good):
-        block, layout = np.ix_(rows, np.array(channels)), with_channels(trials.layout, channels)
-        data = np.ascontiguousarray(trials.data[block])
-        if method == "iica":
-            batch = batch_iica(
-                data,
-                layout,
-                settings,
-                stop_change=stop_change,
-                progress=partial(report, done, len(channels)),
-            )
-            result.trials.data[block] = batch.data
-            result.nrf[: len(batch.nrf), channels] = batch.nrf
-            result.passes[channels], result.converged[channels] = batch.passes, batch.converged
-        else:
-            apply = batch_wiener if method == "wiener" else batch_wavelet
-            result.trials.data[block] = apply(data, layout, settings)
-        done += len(channels)
-    return result
-
-
-def _alike_channels(good: Bools) -> Iterator[tuple[Ints, list[int]]]:
-    """The trials, and the channels that are good in exactly those."""
-    masks, kinds = np.unique(good, axis=1, return_inverse=True)
-    for kind, mask in enumerate(masks.T):
-        if mask.any():
-            yield np.flatnonzero(mask), np.flatnonzero(kinds.ravel() == kind).tolist()
+    form = (
+        with_convergence if method is IICA else batch_form_of(method, settings.options_for(method))
+    )
+    return Denoised(apply_batch(form, trials), nrf, passes, converged)

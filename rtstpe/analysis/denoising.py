@@ -7,12 +7,15 @@ from rtstpe.analysis.denoised import fixed_windows
 from rtstpe.analysis.study import Condition, Findings
 from rtstpe.analysis.waveforms import correlation, mean_of, noise_reduction, peaks_of, spread_of
 from rtstpe.arrays import Float64
+from rtstpe.methods.iica.method import IICA
+from rtstpe.methods.wavelet.method import WAVELET
+from rtstpe.methods.wiener.method import WIENER
 
 
 def iica(condition: Condition) -> Findings:
-    findings = _denoising(condition, "iica")
-    batch, channel = condition.pool.denoised("iica"), condition.study.channel
-    control = condition.pool.denoised("iica", control=True)
+    findings = _denoising(condition, IICA.name)
+    batch, channel = condition.pool.denoised(IICA.name), condition.study.channel
+    control = condition.pool.denoised(IICA.name, control=True)
     findings["channels"] = findings["channels"].assign(
         passes=batch.passes, converged=batch.converged
     )
@@ -40,7 +43,7 @@ def iica(condition: Condition) -> Findings:
 def wavelet(condition: Condition) -> Findings:
     settings = condition.study.settings
     note = f"Wavelet {settings.wavelet}, rule '{settings.wavelet_rule}'."
-    return _denoising(condition, "wavelet") | {"note": note}
+    return _denoising(condition, WAVELET.name) | {"note": note}
 
 
 def fixed(condition: Condition) -> Findings:
@@ -51,7 +54,7 @@ def fixed(condition: Condition) -> Findings:
 
 
 def wiener(condition: Condition) -> Findings:
-    return _denoising(condition, "wiener")
+    return _denoising(condition, WIENER.name)
 
 
 def _denoising(condition: Condition, method: str) -> Findings:

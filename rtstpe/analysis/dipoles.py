@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.signal import argrelmax
 
-from rtstpe.analysis.denoised import MIN_TRIALS
 from rtstpe.analysis.head_model import SphericalHead
 from rtstpe.analysis.mirrored_pair import MIRROR, MirroredPair
 from rtstpe.analysis.phase import in_phase
 from rtstpe.analysis.study import Condition, Findings
-from rtstpe.analysis.trial_set import positions_of
 from rtstpe.arrays import Bools, Float64, Ints
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
+from rtstpe.methods.batch import MIN_TRIALS
+from rtstpe.methods.iica.method import IICA
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.trial_set import positions_of
 
 #: A pair has nine free numbers, and fits any map of few more electrodes.
 MIN_ELECTRODES = 16
@@ -42,9 +43,9 @@ def dipoles(condition: Condition) -> Findings:
     head = SphericalHead(positions_of(layout)[used])
     averages = {"filtered": condition.trials().average()}
     if len(condition.trials()) >= MIN_TRIALS:
-        cleaned = condition.trials("iica")
+        cleaned = condition.trials(IICA.name)
         same = in_phase(cleaned, peak)
-        averages["iica"] = cleaned.average()
+        averages[IICA.name] = cleaned.average()
         averages["in-phase"] = cleaned.average(same)
         averages["out-of-phase"] = cleaned.average(~same)
     at_peak = strongest_sample(averages["filtered"][used], layout, peak)

@@ -12,29 +12,22 @@ from typing import Any, TypeAlias
 import mne
 import numpy as np
 
+from rtstpe.analysis.given_epochs import trials_from_mne
 from rtstpe.analysis.progress import Progress
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Float64
 from rtstpe.channels.montage import apply_montage
 from rtstpe.channels.names import find_channel
+from rtstpe.config.settings import Settings, described_settings
 from rtstpe.errors import InputError, listing
-from rtstpe.results import Outcome
+from rtstpe.model.items import Channel, StreamInfo
+from rtstpe.model.results import FILTERED, Outcome
+from rtstpe.model.trial_set import TrialSet
 from rtstpe.run.offline import process_recording
-from rtstpe.settings import Settings
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.stored_run import StoredRun
 from rtstpe.stream.geometry import check_layout
-from rtstpe.stream.items import Channel, StreamInfo
-from rtstpe.trials.condition import VIRTUAL_CHANNEL
-from rtstpe.trials.given_epochs import GivenEpochs
 
 Given: TypeAlias = str | PathLike[str] | mne.BaseEpochs
-
-#: The settings that still mean something once trials are cut and filtered.
-_FOR_CUT_TRIALS = {
-    *("component", "bad", "montage", "average", "seed", "threads", "out", "overwrite"),
-    *(name for name in Settings.model_fields if name.startswith(("wavelet", "iica"))),
-}
 
 
 @dataclass(frozen=True)
@@ -119,8 +112,8 @@ def _from_folder(run: StoredRun, given: Mapping[str, Any]) -> Loaded:
 
 
 def _refuse_changes(before: Settings, settings: Settings, remedy: str) -> None:
-    for name, value in settings:
-        if name not in _FOR_CUT_TRIALS and value != getattr(before, name):
+    for name, setting in described_settings().items():
+        if not setting.in_analyze and getattr(settings, name) != getattr(before, name):
             raise InputError(
                 f"The setting '{name}' cannot change trials that are already cut. {remedy}"
             )
@@ -140,17 +133,15 @@ def _adjusted(trials: TrialSet, before: Settings, settings: Settings) -> TrialSe
 
 
 def trials_in(epochs: mne.BaseEpochs, settings: Settings) -> TrialSet:
-    given = GivenEpochs.from_mne(epochs, settings)
+    given = trials_from_mne(epochs, settings)
     # Epochs that were joined or reordered no longer have a run's numbers.
-    numbers = given.numbers if (np.diff(given.numbers) > 0).all() else np.arange(len(given.trials))
-    return TrialSet(
-        given.layout, given.trials, given.good, numbers, np.array(given.conditions, object)
-    )
+    numbers = given.numbers if (np.diff(given.numbers) > 0).all() else np.arange(len(given))
+    return replace(given, numbers=numbers)
 
 
-def stored_trials(run: StoredRun, method: str = "filtered", sham: bool = False) -> TrialSet:
+def stored_trials(run: StoredRun, method: str = FILTERED, sham: bool = False) -> TrialSet:
     trials = trials_in(run.epochs(method, sham), Settings(component=run.settings.component))
-    return trials if method == VIRTUAL_CHANNEL else replace(trials, layout=run.layout)
+    return trials if run.has_own_channels(method) else replace(trials, layout=run.layout)
 
 
 def fingerprint_of(trials: TrialSet) -> str:

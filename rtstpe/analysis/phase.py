@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rtstpe.analysis.study import Condition, Findings
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.analysis.waveforms import mean_of, peaks_of
 from rtstpe.arrays import Bools
-from rtstpe.measure import peaks
+from rtstpe.methods.iica.method import IICA
+from rtstpe.model.trial_set import TrialSet
+from rtstpe.numerics import peaks
 
 
 def in_phase(trials: TrialSet, peak: int) -> Bools:
@@ -20,7 +21,7 @@ def in_phase(trials: TrialSet, peak: int) -> Bools:
 def phase(condition: Condition) -> Findings:
     layout, study = condition.layout, condition.study
     summary = []
-    for method in ("filtered", "iica"):
+    for method in ("filtered", IICA.name):
         at_channel = condition.trials(method).only(study.channel)
         for data, trials in (("trials", at_channel), ("control", condition.control(method))):
             same = in_phase(trials, study.peak)
@@ -36,7 +37,7 @@ def phase(condition: Condition) -> Findings:
                     "out_of_phase_peak_uv": opposite,
                 }
             )
-    trials = condition.trials("iica")
+    trials = condition.trials(IICA.name)
     same = in_phase(trials, study.peak)
     counts = {
         "in_phase": (same & trials.good).sum(axis=0),

@@ -6,20 +6,21 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from rtstpe.analysis.denoised import MIN_TRIALS
 from rtstpe.analysis.loading import Given, Loaded, Processing, trials_in
 from rtstpe.analysis.progress import Progress
 from rtstpe.analysis.study import Quiet
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.names import find_channel
+from rtstpe.config.settings import Settings
+from rtstpe.core.processor import Processor
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
-from rtstpe.processor import Processor
-from rtstpe.results import Outcome, Result, Trial
-from rtstpe.settings import Settings
+from rtstpe.methods.batch import MIN_TRIALS
+from rtstpe.model.items import Change, Chunk, ClockOffset
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Outcome, Result, Trial
+from rtstpe.run.opening import open_source
 from rtstpe.storage.format import RECORDING
-from rtstpe.stream.items import Change, Chunk, ClockOffset
-from rtstpe.stream.source import Address, open_source
+from rtstpe.stream.source import Address
 
 #: A stimulus-free epoch starts at least this long after any event, and ends this long before one.
 AFTER_EVENT_S = 1.0
@@ -92,8 +93,7 @@ def _cut(recording: str, settings: Settings, layout: EpochLayout, channel: int) 
     stride = layout.n_times / layout.sfreq
     onsets, rows, events = [], [], []
     with open_source(recording, settings) as source:
-        if source.info.epoch_shape or (source.info.n_samples is None and "://" in recording):
-            # Already cut, or the endless simulator.
+        if source.info.epoch_shape or source.endless:
             return np.empty((0, layout.n_times), np.float32)
         processor = Processor(source.info, settings)
         at = find_channel(layout.channels[channel], processor.layout.channels)

@@ -13,12 +13,12 @@ import pandas as pd
 
 from rtstpe.analysis.loading import Loaded
 from rtstpe.analysis.study import Findings, Study
-from rtstpe.analysis.trial_set import TrialSet, positions_of
 from rtstpe.arrays import Float32, Float64
+from rtstpe.config.file import settings_values
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, RunError
-from rtstpe.results import Measures, Trial
-from rtstpe.settings import Settings
-from rtstpe.settings.file import settings_values
+from rtstpe.model.results import Measures, Trial
+from rtstpe.model.trial_set import TrialSet, positions_of
 from rtstpe.storage import disk
 from rtstpe.storage.cells import csv_field
 from rtstpe.storage.epochs_export import export_epochs

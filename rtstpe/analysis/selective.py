@@ -6,7 +6,7 @@ import pandas as pd
 from rtstpe.analysis.study import Condition, Findings
 from rtstpe.analysis.waveforms import correlation, mean_of, peaks_of
 from rtstpe.arrays import Float64
-from rtstpe.layout import EpochLayout
+from rtstpe.model.layout import EpochLayout
 
 MIN_CORRELATION = 0.4
 AVERAGES = ("filtered", "denoised", "selective", "latency-corrected")

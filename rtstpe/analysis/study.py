@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from rtstpe.analysis.denoised import MIN_TRIALS, STOP_CHANGE, Denoised, denoise
+from rtstpe.analysis.denoised import Denoised, denoise
 from rtstpe.analysis.surrogates import iaaft
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Bools, Float32, Float64
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.methods.batch import MIN_TRIALS
+from rtstpe.methods.iica.options import STOP_CHANGE
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.trial_set import TrialSet
 
 #: One analysis of one condition: plain values, arrays and tables, as docs/analysis.md lists them.
 Findings = dict[str, Any]

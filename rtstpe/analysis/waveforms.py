@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rtstpe.arrays import Float64
-from rtstpe.layout import EpochLayout
-from rtstpe.measure.peaks import measure_peaks
+from rtstpe.model.layout import EpochLayout
+from rtstpe.numerics.peaks import measure_peaks
 
 
 def peaks_of(rows: Float64, layout: EpochLayout) -> tuple[Float64, Float64]:

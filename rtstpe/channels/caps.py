@@ -8,7 +8,7 @@ import numpy as np
 
 from rtstpe.channels.head_frame import as_position, from_landmarks
 from rtstpe.channels.names import site_of
-from rtstpe.stream.items import Position
+from rtstpe.model.items import Position
 
 # fsaverage's nasion and preauricular points, which MNE pairs with its standard positions.
 _MNI_LANDMARKS = (

@@ -16,7 +16,7 @@ from rtstpe.channels.names import find_channel, unique_names
 from rtstpe.channels.stream_xml import StreamXml, number_at, text_at
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Channel, ChannelKind, Position, StreamInfo
+from rtstpe.model.items import Channel, ChannelKind, Position, StreamInfo
 
 __all__ = ["Description", "MarkerDecoder", "describe_stream", "is_marker_stream", "marker_labels"]
 

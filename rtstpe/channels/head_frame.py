@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtstpe.arrays import Float64
-from rtstpe.stream.items import Position
+from rtstpe.model.items import Position
 
 HEAD_RADIUS_M = 0.095
 #: How far the centre of the scalp's sphere lies above the line through the ears.

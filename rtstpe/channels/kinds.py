@@ -2,7 +2,7 @@
 
 import re
 
-from rtstpe.stream.items import ChannelKind
+from rtstpe.model.items import ChannelKind
 
 _DECLARED: dict[ChannelKind, str] = {
     "trigger": r"trig(ger)?s?|trg|stim(ulus)?|status|markers?|events?",

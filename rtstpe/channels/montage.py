@@ -9,7 +9,7 @@ from rtstpe.channels.caps import cap_names, cap_positions, standard_positions
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import are_bank_names, bank_names, site_of, unique_names
 from rtstpe.errors import InputError, listing, suggestion
-from rtstpe.stream.items import Channel, Position, StreamInfo
+from rtstpe.model.items import Channel, Position, StreamInfo
 
 Sites = Mapping[str, Position | None]
 

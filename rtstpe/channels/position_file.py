@@ -14,7 +14,7 @@ from rtstpe.channels.names import site_of
 from rtstpe.channels.registration import in_head_frame
 from rtstpe.channels.stream_xml import number_at, text_at
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Position
+from rtstpe.model.items import Position
 from rtstpe.text.decoding import read_text
 from rtstpe.text.tables import Row, Table, is_missing, parse_number, read_table
 

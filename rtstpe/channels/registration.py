@@ -9,7 +9,7 @@ from rtstpe.channels.caps import standard_positions
 from rtstpe.channels.head_frame import CENTRE_HEIGHT_M, HEAD_RADIUS_M, as_position, from_landmarks
 from rtstpe.channels.names import are_bank_names, site_of
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Position
+from rtstpe.model.items import Position
 
 _LANDMARKS = (
     ("nasion", "nas", "fidnz", "nz"),

@@ -4,7 +4,9 @@ import math
 import re
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+from rtstpe.channels.head_frame import CENTRE_HEIGHT_M
 from rtstpe.errors import InputError
+from rtstpe.model.items import Channel
 
 MAX_CHANNELS = 4096
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);")
@@ -28,6 +30,26 @@ def number_at(element: Element, path: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def channel_fields(channel: Channel) -> dict[str, object]:
+    """A channel's element in a stream that rtstpe sends or records.
+
+    ``location`` is in millimetres from the head's centre, as XDF defines it. ``head_position``
+    keeps the exact position in MNE's head frame.
+    """
+    trigger = channel.kind == "trigger"
+    fields: dict[str, object] = {
+        "label": channel.name,
+        "type": "Trigger" if trigger else channel.kind.upper(),
+        "unit": "none" if trigger else "microvolts",
+    }
+    if channel.position is not None:
+        x, y, z = map(float, channel.position)
+        centred = {"X": x, "Y": y, "Z": z - CENTRE_HEIGHT_M}
+        fields["location"] = {axis: round(metres * 1000, 4) for axis, metres in centred.items()}
+        fields["head_position"] = f"{x!r} {y!r} {z!r}"
+    return fields
 
 
 class StreamXml:

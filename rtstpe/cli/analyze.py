@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from rtstpe.cli import options
+from rtstpe.config.flags import SettingsCommand, settings_from
 
 
-@click.command()
+@click.command(cls=SettingsCommand, without=["LIVE", "stop_on_detection", "stop_at_noise"])
 @click.argument("source", metavar="DIR|FILE")
 @click.option(
     "--only",
@@ -32,12 +32,6 @@ from rtstpe.cli import options
     default=0.001,
     help="iICA stops when a pass changes the NRF by less; 0 runs all passes. [0.001]",
 )
-@options.setting_flags(
-    options.SOURCE_FLAGS
-    | {name: flag for name, flag in options.PROCESSING_FLAGS.items() if "stop" not in name}
-    | options.RECORDING_FLAGS
-    | options.FOLDER_FLAGS
-)
 def analyze(
     source: str,
     only: tuple[str, ...],
@@ -53,15 +47,15 @@ def analyze(
     Results go to DIR/analysis. A folder's trials are already cut and filtered, so it takes only
     --component, --bad, --montage, --average, --seed, --out and the wavelet and iICA options.
     """
-    from rtstpe.analysis import api
     from rtstpe.analysis.loading import is_result_folder
     from rtstpe.analysis.terminal import print_summary
+    from rtstpe.api import analyze as api
     from rtstpe.storage.folder import dated_folder
     from rtstpe.storage.stored_run import StoredRun
 
     stored = is_result_folder(source)
     base = dict(StoredRun(Path(source).expanduser()).settings) if stored else {}
-    settings = dict(options.settings_from(flags, base))
+    settings = dict(settings_from(flags, base))
     dated = None if stored or settings["out"] else dated_folder()
     settings["out"] = dated or settings["out"]
     try:

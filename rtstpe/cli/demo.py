@@ -12,21 +12,14 @@ from typing import Any
 import click
 
 from rtstpe.cli.closing import print_outcome
-from rtstpe.cli.options import (
-    FOLDER_FLAGS,
-    LIVE_FLAGS,
-    PROCESSING_FLAGS,
-    setting_flags,
-    settings_from,
-)
-from rtstpe.lsl_loopback import THIS_MACHINE_ONLY
+from rtstpe.config.flags import SettingsCommand, settings_from
+from rtstpe.network.lsl_loopback import THIS_MACHINE_ONLY
 
 _ODDBALL = {"event": {"standard": 1, "target": 2}, "sham": True}
 _TRIALS = 1000
 
 
-@click.command()
-@setting_flags(PROCESSING_FLAGS | FOLDER_FLAGS | LIVE_FLAGS)
+@click.command(cls=SettingsCommand, without=["SOURCE", "start", "stop"])
 def demo(**flags: Any) -> None:
     """Run a simulated oddball experiment. It stays on this machine.
 
@@ -39,7 +32,7 @@ def demo(**flags: Any) -> None:
         # Before liblsl is loaded, which reads it once and would otherwise broadcast.
         (scratch / "lsl.cfg").write_text(THIS_MACHINE_ONLY)
         os.environ["LSLAPICFG"] = str(scratch / "lsl.cfg")
-        from rtstpe.run.session import run_session
+        from rtstpe.cli.session import run_with_monitor
 
         def start_amplifier() -> None:
             simulator = f"sim://?seed={settings.seed}&trials={max(_TRIALS, settings.trials or 0)}"
@@ -53,7 +46,7 @@ def demo(**flags: Any) -> None:
             stack.callback(amplifier.wait)
             stack.callback(amplifier.kill)
 
-        folder, summary = run_session(
+        folder, summary = run_with_monitor(
             f"lsl://{name}?timeout=60",
             settings if keep else settings.replace(out=scratch / "results", record=False),
             before_opening=start_amplifier,

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtstpe.cli.options import SOURCE_FLAGS, setting_flags, settings_from
+from rtstpe.config.flags import SettingsCommand, settings_from
 from rtstpe.errors import printable
 
 if TYPE_CHECKING:
-    from rtstpe.settings import Settings
+    from rtstpe.config.settings import Settings
     from rtstpe.stream.source import Source
 
 _CODES_SHOWN = 50
 _ENDLESS_SECONDS = 60.0
 
 
-@click.command()
+@click.command(cls=SettingsCommand, takes=["SOURCE"])
 @click.argument("source")
 @click.option(
     "--duration",
@@ -28,10 +28,9 @@ _ENDLESS_SECONDS = 60.0
     metavar="S",
     help="How long to listen to a live source for events. [3]",
 )
-@setting_flags(SOURCE_FLAGS)
 def info(source: str, seconds: float, **flags: Any) -> None:
     """Show a source's channels, rate and event codes."""
-    from rtstpe.stream.source import open_source
+    from rtstpe.run.opening import open_source
 
     settings = settings_from(flags)
     with open_source(source, settings) as opened:
@@ -50,7 +49,7 @@ def info(source: str, seconds: float, **flags: Any) -> None:
         origins = [name for name in (described.trigger_channel, described.marker_stream) if name]
         origins += ["the epochs' labels"] if described.epoch_shape else []
         _print(f"Events come from: {', '.join(origins) or 'nowhere; see --markers and --events'}")
-        codes, samples = _count_codes(source, opened, settings, seconds)
+        codes, samples = _count_codes(opened, settings, seconds)
     if described.epoch_shape:
         tmin, length = described.epoch_shape
         _print(f"Already cut: {codes.total()} epochs of {length} samples, from {tmin:g} s")
@@ -67,16 +66,15 @@ def _print(text: str) -> None:
 
 
 def _count_codes(
-    name: str, source: "Source", settings: "Settings", seconds: float
+    source: "Source", settings: "Settings", seconds: float
 ) -> tuple[Counter[str], int]:
     """All of a file's events, or those that come while listening."""
-    from rtstpe.stream.items import Chunk, Marker, Notice, ReadyEpoch
-    from rtstpe.stream.labels import code_of
-    from rtstpe.stream.triggers import TriggerDecoder
+    from rtstpe.events.labels import code_of
+    from rtstpe.events.triggers import TriggerDecoder
+    from rtstpe.model.items import Chunk, Marker, Notice, ReadyEpoch
 
     described, deadline = source.info, time.monotonic() + seconds
     triggers = TriggerDecoder.of(described, settings)
-    endless = described.n_samples is None and name.startswith("sim://")
     codes: Counter[str] = Counter()
     samples = 0
     while (items := source.read(0.1)) is not None:
@@ -92,7 +90,7 @@ def _count_codes(
                 click.echo(printable(f"Warning: {item.text}"), err=True)
         if described.live and time.monotonic() > deadline:
             break
-        if endless and samples >= _ENDLESS_SECONDS * described.sfreq:
+        if source.endless and samples >= _ENDLESS_SECONDS * described.sfreq:
             break
     codes.update(str(code) for _, code in (triggers.flush() if triggers else ()))
     return codes, samples

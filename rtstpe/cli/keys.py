@@ -9,7 +9,7 @@ import click
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 def keys(folder: Path) -> None:
     """Make CURVE keys, to watch and control a run remotely."""
-    from rtstpe.outputs.curve import create_keys
+    from rtstpe.network.curve import create_keys
 
     create_keys(folder)
     click.echo(

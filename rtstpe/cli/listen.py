@@ -9,7 +9,7 @@ import click
 from rtstpe.errors import printable
 
 if TYPE_CHECKING:
-    from rtstpe.outputs.wire import Message
+    from rtstpe.network.wire import Message
 
 _USUAL_TOPICS = ("trial.", "sham.", "event", "metrics", "score", "decision", "status")
 
@@ -32,8 +32,8 @@ def listen(
 
     It ends when that run does.
     """
-    from rtstpe.outputs.subscriber import Subscriber
-    from rtstpe.outputs.wire import to_json
+    from rtstpe.network.subscriber import Subscriber
+    from rtstpe.text.json import to_json
 
     topics, printed = topic or _USUAL_TOPICS, 0
     with (

@@ -6,44 +6,42 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtstpe.cli.closing import print_outcome
-from rtstpe.cli.options import ALL_FLAGS, setting_flags, settings_from
+from rtstpe.config.flags import SettingsCommand, settings_from
 from rtstpe.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from rtstpe.settings import Settings
-
-_FLAGS = {name: flag for name, flag in ALL_FLAGS.items() if name != "record"}
-#: Their effect is already in a run's recording, or belonged to that day's set-up.
-_NOT_REPEATED = ("events", "montage", "markers", "publish", "decision_markers", "threads")
+    from rtstpe.config.settings import Settings
 
 
-@click.command()
+@click.command(cls=SettingsCommand, without=["record"])
 @click.argument("recording", metavar="FILE")
-@setting_flags(_FLAGS)
 def replay(recording: str, **flags: Any) -> None:
     """Process a recording at full speed, with no window and no port.
 
     FILE may be a live run's folder, whose settings then apply unless overridden. With --speed, it
     is paced, published and shown. Results go to a new dated folder, or to --out.
     """
-    settings = settings_from(flags, _settings_of_run(Path(recording)))
+    settings = settings_from(flags, _settings_of_run(Path(recording), flags["methods"] is not None))
     if settings.speed:
-        from rtstpe.run.session import run_session
+        from rtstpe.cli.session import run_with_monitor
 
-        print_outcome(*run_session(recording, settings, replaying=True))
+        print_outcome(*run_with_monitor(recording, settings, replaying=True))
     else:
         _at_full_speed(recording, settings)
 
 
-def _settings_of_run(path: Path) -> dict[str, Any]:
-    from rtstpe.settings.file import read_settings_file
+def _settings_of_run(path: Path, other_methods: bool) -> dict[str, Any]:
+    """With ``other_methods``, the run's own need not be installed."""
+    from rtstpe.config.file import read_settings_file
+    from rtstpe.config.settings import described_settings
     from rtstpe.storage.format import RECORDING, SETTINGS
 
     folder = path.parent if path.name == RECORDING else path
     if not ((folder / SETTINGS).is_file() and (folder / RECORDING).is_file()):
         return {}
-    saved = read_settings_file(folder / SETTINGS)
-    return {name: value for name, value in saved.items() if name not in _NOT_REPEATED}
+    saved = read_settings_file(folder / SETTINGS, installed_only=other_methods)
+    described = described_settings(saved)
+    return {name: value for name, value in saved.items() if described[name].replayed}
 
 
 def _at_full_speed(recording: str, settings: "Settings") -> None:

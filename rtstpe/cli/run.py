@@ -5,12 +5,11 @@ from typing import Any
 import click
 
 from rtstpe.cli.closing import print_outcome
-from rtstpe.cli.options import ALL_FLAGS, setting_flags, settings_from
+from rtstpe.config.flags import SettingsCommand, settings_from
 
 
-@click.command()
+@click.command(cls=SettingsCommand)
 @click.argument("source")
-@setting_flags(ALL_FLAGS)
 def run(source: str, **flags: Any) -> None:
     """Process a source live, with the monitor.
 
@@ -19,6 +18,6 @@ def run(source: str, **flags: Any) -> None:
     recording go to a new dated folder, or to --out.
     """
     settings = settings_from(flags)
-    from rtstpe.run.session import run_session
+    from rtstpe.cli.session import run_with_monitor
 
-    print_outcome(*run_session(source, settings))
+    print_outcome(*run_with_monitor(source, settings))

@@ -25,7 +25,7 @@ def view(endpoint: str, key_dir: Path | None, headless: bool, beside_run: bool) 
     Closing it never ends the run.
     """
     from rtstpe.monitor.launch import display_problem
-    from rtstpe.outputs.subscriber import Subscriber
+    from rtstpe.network.subscriber import Subscriber
 
     # Refuses a bad endpoint or bad keys before any window opens.
     Subscriber(endpoint, (), key_dir=key_dir).close()
@@ -55,7 +55,7 @@ def _open_window(endpoint: str, key_dir: Path | None) -> str | None:
 def _follow_in_terminal(endpoint: str, key_dir: Path | None) -> None:
     """Until the run has finished."""
     from rtstpe.monitor.terminal import TerminalStatus
-    from rtstpe.outputs.subscriber import Subscriber
+    from rtstpe.network.subscriber import Subscriber
 
     with Subscriber(endpoint, "status", key_dir=key_dir) as run, TerminalStatus() as terminal:
         click.echo(f"Listening for a run at {endpoint}. Ctrl-C leaves it running.")

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
+from rtstpe.methods.wavelet.options import WaveletWindow
+from rtstpe.model.component import Component
 from rtstpe.monitor.run_state import RunState, Table
 from rtstpe.monitor.signal_ring import SignalRing
-from rtstpe.outputs.wire import Message
-from rtstpe.settings import Component, WaveletWindow
+from rtstpe.network.wire import Message
 
 SORT_ORDERS = ("arrival", "amplitude", "latency")
 

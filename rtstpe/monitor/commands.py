@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtstpe.monitor import dialogs
 from rtstpe.monitor.choices import SORT_ORDERS, Moment
 from rtstpe.monitor.scene import Scene
+from rtstpe.monitor.shell import Shell
 
-if TYPE_CHECKING:
-    from rtstpe.monitor.window import Window
-
-Act = Callable[["Window", Scene], None]
+Act = Callable[[Shell, Scene], None]
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ def options(scene: Scene) -> dict[str, tuple[str | None, Sequence[str]]]:
 
 
 def _next(choice: str, step: int = 1) -> Act:
-    def act(window: "Window", scene: Scene) -> None:
+    def act(window: Shell, scene: Scene) -> None:
         current, names = options(scene)[choice]
         if current is not None:
             scene.choices.choose(choice, names[(names.index(current) + step) % len(names)])
@@ -57,23 +54,23 @@ def _switch(choice: str, key: str, text: str) -> Command:
 
 
 def _scale(choice: str, factor: float) -> Act:
-    def act(window: "Window", scene: Scene) -> None:
+    def act(window: Shell, scene: Scene) -> None:
         gain = getattr(scene.choices, choice) * factor
         setattr(scene.choices, choice, min(max(gain, 1 / 16), 16))
 
     return act
 
 
-def _fit_scales(window: "Window", scene: Scene) -> None:
+def _fit_scales(window: Shell, scene: Scene) -> None:
     scene.choices.gain = scene.choices.eeg_gain = 1.0
 
 
-def _freeze(window: "Window", scene: Scene) -> None:
+def _freeze(window: Shell, scene: Scene) -> None:
     scene.choices.frozen = None if scene.choices.frozen else Moment.frozen(scene.run)
 
 
 def _step(by: int) -> Act:
-    def act(window: "Window", scene: Scene) -> None:
+    def act(window: Shell, scene: Scene) -> None:
         trials = scene.filtered.trials
         if scene.trial is not None:
             row = max(0, int(np.searchsorted(trials, scene.trial)) + by)
@@ -82,11 +79,12 @@ def _step(by: int) -> Act:
     return act
 
 
-def _go_live(window: "Window", scene: Scene) -> None:
-    scene.choices.frozen = scene.choices.trial = scene.choices.map_ms = window.board.enlarged = None
+def _go_live(window: Shell, scene: Scene) -> None:
+    scene.choices.frozen = scene.choices.trial = scene.choices.map_ms = None
+    window.show_all_panels()
 
 
-def _sham(window: "Window", scene: Scene) -> None:
+def _sham(window: Shell, scene: Scene) -> None:
     scene.choices.sham = not scene.choices.sham
     if scene.choices.sham and not scene.status["sham"] and scene.status["state"] != "finished":
         window.link.request("The sham control is on. Sham trials start from now.", "sham", on=True)
@@ -96,7 +94,7 @@ def _is_marked(scene: Scene) -> bool:
     return "marked" in scene.status["quality"].get(scene.channel_name, ())
 
 
-def _mark_bad(window: "Window", scene: Scene) -> None:
+def _mark_bad(window: Shell, scene: Scene) -> None:
     name, bad = scene.channel_name, not _is_marked(scene)
     done = f"{name} is marked bad from now on." if bad else f"{name} is no longer marked bad."
     window.link.request(done, "bad", channel=name, bad=bad)
@@ -106,7 +104,7 @@ def _is_paused(scene: Scene) -> bool:
     return bool(scene.status["state"] == "paused")
 
 
-def _pause(window: "Window", scene: Scene) -> None:
+def _pause(window: Shell, scene: Scene) -> None:
     if scene.status["source"]["pausable"]:
         on = not _is_paused(scene)
         window.link.request(
@@ -116,7 +114,7 @@ def _pause(window: "Window", scene: Scene) -> None:
         window.link.notes.append(("Only a replay can be paused. Space freezes the view.", False))
 
 
-def _undo_previews(window: "Window", scene: Scene) -> None:
+def _undo_previews(window: Shell, scene: Scene) -> None:
     scene.choices.dragged, scene.choices.picks = {}, None
 
 

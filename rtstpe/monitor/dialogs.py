@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QBuffer, Qt
 from PySide6.QtGui import QKeySequence, QShortcut
@@ -12,9 +11,7 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QGridLayout, QLabel, QMessag
 from rtstpe.errors import InputError
 from rtstpe.monitor import previews, theme
 from rtstpe.monitor.scene import Scene
-
-if TYPE_CHECKING:
-    from rtstpe.monitor.window import Window
+from rtstpe.monitor.shell import Shell
 
 _MOUSE = (
     ("Click", "an electrode or a trace: that channel"),
@@ -39,7 +36,7 @@ def _open(dialog: QDialog) -> None:
     dialog.open()
 
 
-def _save(window: "Window", content: bytes, suffix: str, done: Callable[[str], str]) -> None:
+def _save(window: Shell, content: bytes, suffix: str, done: Callable[[str], str]) -> None:
     def write(name: str) -> None:
         try:
             Path(name).write_bytes(content)
@@ -56,14 +53,14 @@ def _save(window: "Window", content: bytes, suffix: str, done: Callable[[str], s
     _open(dialog)
 
 
-def save_picture(window: "Window", scene: Scene) -> None:
+def save_picture(window: Shell, scene: Scene) -> None:
     """The window as it is now, not as it will be once a name is chosen."""
     png = QBuffer()
     window.grab().save(png, "PNG")
     _save(window, bytes(png.data().data()), "png", lambda name: f"Saved {name}.")
 
 
-def save_settings(window: "Window", scene: Scene) -> None:
+def save_settings(window: Shell, scene: Scene) -> None:
     try:
         text = previews.settings_file(
             scene.status["settings"], scene.components, scene.choices.picks
@@ -74,7 +71,7 @@ def save_settings(window: "Window", scene: Scene) -> None:
     _save(window, text.encode(), "toml", lambda name: f"Saved. Use it with --config {name}")
 
 
-def confirm_stop(window: "Window", scene: Scene) -> None:
+def confirm_stop(window: Shell, scene: Scene) -> None:
     question = QMessageBox(window)
     question.setWindowTitle("Stop the run")
     question.setText("Stop the run and its recording? It cannot be continued.")

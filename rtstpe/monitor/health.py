@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from rtstpe.errors import listing
+from rtstpe.methods.registry import BUILT_IN, slow_among
 
 Status = Mapping[str, Any]
 
@@ -57,7 +58,7 @@ def tally(outcomes: Mapping[str, int]) -> tuple[int, int]:
 
 def readings(status: Status, quiet_s: float = 0.0) -> list[Reading]:
     """``quiet_s`` is the time since the processor was last heard."""
-    parts = (_triggers, _recording, _trials, _channels, _response, _delay, _iica)
+    parts = (_triggers, _recording, _trials, _channels, _response, _delay, _slow_lane)
     rest = [part(status) for part in parts]
     patience_s = {"stopping": STOPPING_S, "finished": math.inf}.get(status["state"], QUIET_AFTER_S)
     if quiet_s < patience_s:
@@ -151,20 +152,34 @@ def _response(status: Status) -> Reading:
     return Reading("Response", value, detail, Level.GOOD)
 
 
+def slow_methods(status: Status) -> list[str]:
+    """A run of release 0.1.0 does not list them."""
+    return list(
+        status["slow_methods"] if "slow_methods" in status else slow_among(status["methods"])
+    )
+
+
+def _title(method: str) -> str:
+    return (BUILT_IN[method].title if method in BUILT_IN else "") or method
+
+
 def _delay(status: Status) -> Reading:
     delays = {name: ms for name, ms in status["delay_ms"].items() if ms is not None}
-    slow = delays.pop("iica", None)
+    slow = {name: delays.pop(name) for name in slow_methods(status) if name in delays}
     if not delays:
         return Reading("Delay", "–")
     worst = max(delays.values())
     value = f"{worst:.1f} ms" if worst < 10 else f"{worst:.0f} ms"
-    detail = "" if slow is None else f"iICA {slow:.0f} ms"
+    detail = ", ".join(f"{_title(name)} {ms:.0f} ms" for name, ms in slow.items())
     return Reading("Delay", value, detail, Level.WARNING if worst > 250 else Level.GOOD)
 
 
-def _iica(status: Status) -> Reading:
-    if "iica" not in status["methods"]:
-        return Reading("iICA backlog", "off")
+def _slow_lane(status: Status) -> Reading:
+    slow = slow_methods(status)
+    name = f"{_title(slow[0])} backlog" if len(slow) == 1 else "Backlog"
+    if not slow:
+        return Reading(name, "off")
+    # The slow lane's key has the name that release 0.1.0 gave it.
     backlog, skipped = (status["iica"].get(key) or 0 for key in ("backlog", "skipped"))
     level = Level.WARNING if skipped or backlog > 3 else Level.GOOD
-    return Reading("iICA backlog", str(backlog), f"{skipped} skipped", level)
+    return Reading(name, str(backlog), f"{skipped} skipped", level)

@@ -14,8 +14,8 @@ from typing import Any
 from rtstpe.errors import InputError
 from rtstpe.monitor.gaps import Gaps
 from rtstpe.monitor.run_state import RunState
-from rtstpe.outputs.subscriber import Subscriber
-from rtstpe.outputs.wire import Message
+from rtstpe.network.subscriber import Subscriber
+from rtstpe.network.wire import Message
 
 _PAGE_BYTES, _PAGE_TRIALS = 4_000_000, 50
 #: What a message of another program, or of a much later release, may raise.

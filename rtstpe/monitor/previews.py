@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64
-from rtstpe.denoisers.wavelet_basis import WaveletBasis
-from rtstpe.layout import EpochLayout
+from rtstpe.config.file import settings_text
+from rtstpe.config.settings import Settings
+from rtstpe.methods.wavelet.basis import WaveletBasis
+from rtstpe.methods.wavelet.method import WAVELET
+from rtstpe.methods.wavelet.options import WaveletWindow
+from rtstpe.model.component import Component
+from rtstpe.model.layout import EpochLayout
 from rtstpe.monitor.spool import Series
-from rtstpe.settings import Component, Settings, WaveletWindow
-from rtstpe.settings.file import settings_text
 
 basis_of = lru_cache(1)(WaveletBasis)
 
@@ -82,6 +85,6 @@ def settings_file(
     """The run's settings with the operator's windows, as a file for ``--config``."""
     settings = Settings(**values).replace(component=tuple(components))
     if picks:
-        methods = (*settings.methods, "wavelet")
+        methods = (*settings.methods, WAVELET.name)
         settings = settings.replace(methods=methods, wavelet_rule="windows", wavelet_window=picks)
     return settings_text(settings)

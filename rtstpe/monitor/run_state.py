@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rtstpe.layout import EpochLayout
+from rtstpe.model.component import Component
+from rtstpe.model.layout import EpochLayout
 from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.monitor.spool import MOST_TRIALS, Series, TrialSpool, spool_capacity
-from rtstpe.outputs.wire import Message
-from rtstpe.settings import Component
+from rtstpe.network.wire import Message
 
 _EVENT = np.dtype([("trial", "i8"), ("onset_s", "f8"), ("condition", "i8"), ("accepted", "?")])
 _DECISION = np.dtype([("trial", "i8"), ("threshold", "f8"), ("condition", "i8"), ("fired", "?")])

@@ -10,14 +10,15 @@ import numpy as np
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.channels.names import find_channel
-from rtstpe.denoisers.wavelet_basis import WaveletBasis
 from rtstpe.errors import InputError, listing
+from rtstpe.methods.registry import FOR_WAVEFORMS, find_method
+from rtstpe.methods.wavelet.basis import WaveletBasis
+from rtstpe.methods.wavelet.options import WaveletOptions, WaveletWindow
 from rtstpe.monitor import previews, theme
 from rtstpe.monitor.choices import Choices, Moment
-from rtstpe.monitor.health import condition_text
+from rtstpe.monitor.health import condition_text, slow_methods
 from rtstpe.monitor.run_state import RunState
 from rtstpe.monitor.spool import Series
-from rtstpe.settings import WaveletWindow
 
 # Student's t for a 95 % interval, by degrees of freedom. It is near linear in their inverse.
 _T_95 = {1e9: 1.960, 30: 2.042, 10: 2.228, 6: 2.447, 5: 2.571, 4: 2.776, 3: 3.182, 2: 4.303}
@@ -45,7 +46,9 @@ class Scene:
         self.conditions = run.conditions
         # Until the operator chooses, show what the closed loop acts on.
         rule: dict[str, Any] = next(iter(self.status["rules"]), {})
-        self.method = _first((choices.method, rule.get("method"), "wavelet"), self.methods[::-1])
+        self.method = _first(
+            (choices.method, rule.get("method"), FOR_WAVEFORMS), self.methods[::-1]
+        )
         names = (choices.channel, rule.get("channel"), "Cz", "Pz", "Fz", "TP9")
         self.channel = next((at for at in map(self.find, names) if at is not None), 0)
         self.channel_name = run.layout.channels[self.channel]
@@ -69,6 +72,13 @@ class Scene:
     @property
     def methods(self) -> list[str]:
         return list(self.status["methods"])
+
+    @property
+    def has_own_channels(self) -> bool:
+        """The method on show makes channels of its own, of which the first is shown."""
+        stated = self.status.get("method_channels")
+        own = find_method(str(self.method)).channels if stated is None else self.method in stated
+        return bool(own) and not self.choices.picking
 
     @property
     def method_label(self) -> str:
@@ -131,15 +141,20 @@ class Scene:
         trials = self.filtered.trials
         if self.choices.trial is not None:
             trials = trials[: max(1, np.searchsorted(trials, self.choices.trial, "right"))]
-        elif self.method == "iica" and len(self.denoised) and not self.choices.picking:
-            # iICA comes later. Wait for it, unless it has fallen far behind.
+        elif (
+            self.method in slow_methods(self.status)
+            and len(self.denoised)
+            and not self.choices.picking
+        ):
+            # A slow method comes later. Wait for it, unless it has fallen far behind.
             done = trials[trials <= self.denoised.trials[-1]]
             trials = done if len(done) and len(trials) - len(done) <= 2 else trials
         return int(trials[-1]) if len(trials) else None
 
     @property
     def basis(self) -> WaveletBasis:
-        return previews.basis_of(self.layout, self.status["settings"].get("wavelet", "bior3.3"))
+        options = WaveletOptions.model_construct(**self.status["settings"])
+        return previews.basis_of(self.layout, options.wavelet)
 
     @cached_property
     def kept(self) -> Bools:

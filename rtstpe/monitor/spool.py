@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Ints
-from rtstpe.layout import EpochLayout
-from rtstpe.outputs.wire import Message
+from rtstpe.model.layout import EpochLayout
+from rtstpe.network.wire import Message
 
 MOST_TRIALS = 5000
 MOST_BYTES = 200_000_000

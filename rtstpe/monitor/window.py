@@ -4,7 +4,7 @@ import time
 
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QAction, QCloseEvent, QKeySequence, QResizeEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QVBoxLayout
 
 from rtstpe.monitor import dialogs, theme
 from rtstpe.monitor.board import Board
@@ -16,6 +16,7 @@ from rtstpe.monitor.notices import Banner, Footer
 from rtstpe.monitor.panels.panel import Panel
 from rtstpe.monitor.renderer import Renderer
 from rtstpe.monitor.scene import Scene
+from rtstpe.monitor.shell import Shell
 from rtstpe.monitor.strip import GAP, StatusStrip
 from rtstpe.monitor.toolbar import Toolbar
 
@@ -24,7 +25,7 @@ FRAME_MS, RESTING_MS = 25, 100
 _REDRAW_EVERY_S = 0.25
 
 
-class Window(QWidget):
+class Window(Shell):
     """Closing it leaves the run alone."""
 
     def __init__(self, link: Link, renderer: Renderer) -> None:
@@ -53,6 +54,9 @@ class Window(QWidget):
         self.timer.setTimerType(Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.tick)
         self.timer.start(FRAME_MS)
+
+    def show_all_panels(self) -> None:
+        self.board.enlarged = None
 
     def _action(self, command: Command) -> QAction:
         action = QAction(command.text, self)

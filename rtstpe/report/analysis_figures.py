@@ -12,6 +12,9 @@ from rtstpe.analysis.head_model import RADII_M
 from rtstpe.analysis.saving import Saved
 from rtstpe.analysis.selective import AVERAGES, MIN_CORRELATION
 from rtstpe.analysis.study import Findings
+from rtstpe.methods.iica.method import IICA
+from rtstpe.methods.wavelet.method import WAVELET
+from rtstpe.methods.wiener.method import WIENER
 from rtstpe.report import html
 from rtstpe.report.drawing import (
     BLUE,
@@ -152,10 +155,10 @@ def _dipoles(saved: Saved, found: Findings) -> Iterator[Element]:
 
 
 FIGURES: dict[str, Callable[[Saved, Findings], Iterator[Element]]] = {
-    "iica": _iica,
-    "wavelet": _denoised,
+    IICA.name: _iica,
+    WAVELET.name: _denoised,
     "fixed": _denoised,
-    "wiener": _denoised,
+    WIENER.name: _denoised,
     "selective": _selective,
     "clusters": _clusters,
     "subaverages": _subaverages,

@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from rtstpe.analysis.loading import stored_trials
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.arrays import Float64
-from rtstpe.results import Trial
+from rtstpe.core.pipeline import TrialPipeline
+from rtstpe.core.slow_work import InlineLane, SlowWork, drive
+from rtstpe.methods.registry import BUILT_IN, find_method
+from rtstpe.model.results import Trial
+from rtstpe.model.trial_set import TrialSet
 from rtstpe.storage.stored_run import StoredRun
-from rtstpe.trials.condition import VIRTUAL_CHANNEL
-from rtstpe.trials.pipeline import SlowWork, TrialPipeline
 
 #: Condition -> method -> trials x samples.
 Images = dict[str, dict[str, Float64]]
@@ -22,7 +23,9 @@ def stored_images(run: StoredRun, channel: int, conditions: Collection[str], sha
         name: dict.fromkeys(run.methods, np.empty((0, run.layout.n_times))) for name in conditions
     }
     for method in run.sham_methods if sham else run.methods:
-        trials = stored_trials(run, method, sham).only(0 if method == VIRTUAL_CHANNEL else channel)
+        trials = stored_trials(run, method, sham).only(
+            0 if run.has_own_channels(method) else channel
+        )
         for name in conditions:
             images[name][method] = trials.select(trials.conditions == name).rows(0)
     return images
@@ -34,15 +37,17 @@ def computed_shams(
     """What the run would have saved with ``--sham``."""
     if run.settings.average == "own":
         trials = trials.select(np.isin(trials.conditions, list(conditions)))
-    by_channel = [method for method in run.methods if method != VIRTUAL_CHANNEL]
+    methods = [method for method in run.methods if find_method(method).is_available]
+    # A built-in method that keeps the channels treats each on its own, so one is enough.
+    by_channel = [name for name in methods if name in BUILT_IN and not run.has_own_channels(name)]
     shams = list(_shams(run, trials.only(channel), by_channel))
-    if VIRTUAL_CHANNEL in run.methods:
-        virtual = _shams(run, trials, [VIRTUAL_CHANNEL])
-        shams += [sham for sham in virtual if sham.method == VIRTUAL_CHANNEL]
+    if others := [name for name in methods if name not in by_channel]:
+        shams += (sham for sham in _shams(run, trials, others) if sham.method in others)
     rows = defaultdict(list)
     for sham in shams:
-        if not sham.bad:
-            rows[sham.condition, sham.method].append(sham.data[0])
+        row = 0 if sham.method in by_channel or run.has_own_channels(sham.method) else channel
+        if sham.channels[row] not in sham.bad:
+            rows[sham.condition, sham.method].append(sham.data[row].copy())
     shape = -1, run.layout.n_times
     return {
         name: {method: np.reshape(rows[name, method], shape) for method in run.methods}
@@ -53,12 +58,7 @@ def computed_shams(
 def _shams(run: StoredRun, trials: TrialSet, methods: list[str]) -> Iterator[Trial]:
     settings = run.settings.replace(sham=True, methods=methods, rule=(), event={}, target=None)
     pipeline = TrialPipeline(trials.layout, settings)
-    outcomes = {outcome.trial: outcome for outcome in run.outcomes}
-    for number, data, good in zip(trials.numbers, trials.data, trials.good, strict=True):
-        for step in pipeline.process(outcomes[number], data.copy(), good.copy()):
-            wanted = isinstance(step, SlowWork) and step.subject.sham
-            for result in (
-                pipeline.complete(step) if isinstance(step, SlowWork) and wanted else [step]
-            ):
-                if isinstance(result, Trial) and result.sham:
-                    yield result
+    steps = (step for row in range(len(trials)) for step in pipeline.process(trials.epoch(row)))
+    wanted = (step for step in steps if not isinstance(step, SlowWork) or step.epoch.sham)
+    results = drive(wanted, pipeline, InlineLane())
+    return (result for result in results if isinstance(result, Trial) and result.sham)

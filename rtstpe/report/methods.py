@@ -6,27 +6,14 @@ from xml.etree.ElementTree import Element
 from rtstpe.analysis.saving import Saved
 from rtstpe.analysis.selective import MIN_CORRELATION
 from rtstpe.errors import listing
+from rtstpe.methods.citations import IYER, JERVIS, QUIAN, REFERENCES, ZOURIDAKIS
+from rtstpe.methods.iica.method import IICA, iica_parameters
+from rtstpe.methods.registry import find_method, row_order
+from rtstpe.methods.wavelet.method import WAVELET, wavelet_parameters
+from rtstpe.methods.wiener.method import WIENER
+from rtstpe.model.causes import Cause
 from rtstpe.report import html
-from rtstpe.settings import Settings
-from rtstpe.settings.checks import edge_doubt
 from rtstpe.storage.stored_run import StoredRun
-from rtstpe.stream.bad_spans import MARKED_AS_BAD
-
-IYER, QUIAN = "Iyer & Zouridakis, 2005", "Quian Quiroga & Garcia, 2003"
-JERVIS, ZOURIDAKIS = "Jervis et al.", "Zouridakis & Iyer"
-REFERENCES = {
-    IYER: "Iyer D, Zouridakis G (2005). Estimation of brain responses based on independent "
-    "component analysis and wavelet denoising. Technical report UH-CS-05-01, "
-    "University of Houston.",
-    JERVIS: "Jervis BW, Belal SY, Camilleri K, Cassar T, Fabri S, Linden DEJ, Michalopoulos K, "
-    "Zervakis M, Bigan C, Besleaga M. Comparison of single trial back-projected independent "
-    "components with the averaged waveform for the extraction of biomarkers of auditory P300 EPs.",
-    QUIAN: "Quian Quiroga R, Garcia H (2003). Single-trial event-related potentials with wavelet "
-    "denoising. Clinical Neurophysiology 114, 376–390.",
-    ZOURIDAKIS: "Zouridakis G, Iyer D. Phase aspects and localization analysis of the "
-    "auditory N100 "
-    "component. Biomedical Imaging Lab, University of Houston.",
-}
 
 
 def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[Element]:
@@ -41,8 +28,6 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
         offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
     paragraphs = [" ".join([*_conditioning(run), *_live_methods(run)]), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
-    if not run.summary["source"]["epoched"]:
-        yield from map(html.warning, edge_doubt(run.settings))
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
     if cited:
         yield html.tag("ul", *(html.tag("li", text) for text in cited))
@@ -77,7 +62,7 @@ def _conditioning(run: StoredRun) -> Iterator[str]:
         f"Epochs ran from {layout.tmin * 1000:.0f} to {layout.times[-1] * 1000:.0f} ms at "
         f"{layout.sfreq:g} Hz{origin}{baseline}."
     )
-    if any(outcome.reason.startswith(MARKED_AS_BAD) for outcome in run.outcomes):
+    if any(row["cause"] == Cause.BAD_SPAN for row in run.rejections):
         yield "Epochs that overlapped a stretch marked as bad were rejected."
     accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)
     limit = (
@@ -111,17 +96,8 @@ def _reference(run: StoredRun) -> str:
 
 def _live_methods(run: StoredRun) -> Iterator[str]:
     settings = run.settings
-    described = {
-        "wavelet": f"wavelet denoising ({_wavelet(settings)})",
-        "wiener": f"a Wiener filter, as compared in {QUIAN}",
-        "iica": f"a sliding form of iterative ICA ({_iica(settings)}, {settings.iica_passes} "
-        f"passes; {IYER}), which keeps differences of amplitude between trials but not of latency",
-        "template": "a scaled and shifted average, fitted by generalised least squares (template)",
-        "spatial": "the same template fit after a learned spatial filter (spatial)"
-        if "template" in run.methods
-        else "a scaled and shifted average, fitted after a learned spatial filter (spatial)",
-    }
-    used = [text for method, text in described.items() if method in run.methods]
+    methods = map(find_method, sorted(run.methods[1:], key=row_order))
+    used = [each.described(settings.options_for(each), settings.component) for each in methods]
     if used:
         past = f"the last {settings.window}" if settings.window else "the earlier"
         whose = "its condition" if settings.average == "own" else "all conditions"
@@ -130,39 +106,23 @@ def _live_methods(run: StoredRun) -> Iterator[str]:
             f"{'; '.join(used)}."
         )
     if skipped := run.summary["iica_skipped"]:
-        yield f"Iterative ICA was skipped for {skipped} trials, for lack of time."
-
-
-def _wavelet(settings: Settings) -> str:
-    rule = {
-        "significance": f"coefficients whose mean reached two standard errors; {IYER}",
-        "windows": f"the coefficients {listing(settings.wavelet_window, 64)} (level:from:to "
-        f"ms); {QUIAN}",
-        "nzt": "coefficients chosen by their neighbours and parents in the average (NZT)",
-    }
-    return f"{settings.wavelet}, keeping {rule[settings.wavelet_rule]}"
-
-
-def _iica(settings: Settings) -> str:
-    components = settings.component
-    span = min(each.from_ms for each in components), max(each.to_ms for each in components)
-    first, last = settings.iica_window or span
-    return (
-        "blocks of 10 trials, extended infomax, components removed below "
-        f"|r| = {settings.iica_threshold:g} with the average from {first:g} to {last:g} ms"
-    )
+        slow = [each for each in map(find_method, settings.methods) if each.lane == "slow"]
+        titles = " or ".join(each.title or each.name for each in slow) or "A slow method"
+        yield f"{titles} was skipped for {skipped} trials, for lack of time."
 
 
 def _offline(name: str, saved: Saved) -> str:
     settings, first = saved.settings, next(iter(saved.conditions.values()))
     stop = f"until the NRF changed by under {saved.stop_change:g} or " if saved.stop_change else ""
-    iica = f"{_iica(settings)}, {stop}for {settings.iica_passes} passes"
+    iica = (
+        f"{iica_parameters(settings, settings.component)}, {stop}for {settings.iica_passes} passes"
+    )
     return {
-        "iica": f"Iterative ICA was applied offline to all trials ({iica}; {IYER}).",
-        "wavelet": f"Wavelet denoising was applied offline ({_wavelet(settings)}).",
+        IICA.name: f"Iterative ICA was applied offline to all trials ({iica}; {IYER}).",
+        WAVELET.name: f"Wavelet denoising was applied offline ({wavelet_parameters(settings)}).",
         "fixed": f"Trials were denoised with the fixed {settings.wavelet} coefficients "
         f"{', '.join(first.get('windows', ()))} (level:from:to ms; {QUIAN}).",
-        "wiener": f"A Wiener filter was estimated from all trials, as in {QUIAN}.",
+        WIENER.name: f"A Wiener filter was estimated from all trials, as in {QUIAN}.",
         "selective": f"At {saved.channel}, wavelet-denoised trials with r above {MIN_CORRELATION} "
         f"were averaged, as they were and after aligning their {saved.peak} ({QUIAN}).",
         "clusters": "Each trial was decomposed by PCA and extended infomax; components were "

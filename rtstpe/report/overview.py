@@ -1,6 +1,5 @@
 """The sections about the whole run: its trials, its channels and its decisions."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import get_args
@@ -9,11 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.errors import listing
+from rtstpe.model.causes import OutcomeName
+from rtstpe.model.results import Decision
+from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html
 from rtstpe.report.drawing import BLUE, GREY, ORANGE, label, panels, shown
-from rtstpe.results import Decision, OutcomeName
 from rtstpe.storage.stored_run import StoredRun
 
 _MOST_REASONS = 20
@@ -47,16 +47,11 @@ def trial_counts(run: StoredRun) -> Iterator[Element]:
 
 
 def _rejections(run: StoredRun) -> Iterator[Element]:
-    trials = defaultdict(list)
-    for outcome in run.outcomes:
-        if outcome.outcome != "accepted":
-            # Each artifact's own size would make every reason a different one.
-            reason = re.sub(r"^\d+ uV on (.*), beyond", r"\1 went beyond", outcome.reason)
-            trials[outcome.outcome, reason].append(outcome.trial)
-    rows = [
-        {"outcome": outcome, "reason": reason, "count": len(own), "trials": listing(own, 8)}
-        for (outcome, reason), own in sorted(trials.items(), key=lambda item: -len(item[1]))
-    ]
+    rows = []
+    for row in run.rejections:
+        more = row["count"] - len(row["trials"])
+        trials = listing(row["trials"]) + (f" and {more} more" if more else "")
+        rows.append({key: row[key] for key in ("outcome", "reason", "count")} | {"trials": trials})
     if rows:
         yield html.tag("h3", "Reasons for rejection")
         yield html.table(rows[:_MOST_REASONS])

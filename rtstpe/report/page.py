@@ -9,16 +9,16 @@ from rtstpe.analysis.catalogue import ANALYSES
 from rtstpe.analysis.choices import chosen_channel, chosen_names
 from rtstpe.analysis.loading import fingerprint_of, stored_trials
 from rtstpe.analysis.progress import Progress
-from rtstpe.analysis.trial_set import TrialSet
 from rtstpe.analysis.wording import reasons_left_out
+from rtstpe.config.file import settings_text
 from rtstpe.errors import InputError, listing
+from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html, overview
 from rtstpe.report.analysis_figures import FIGURES
 from rtstpe.report.drawing import report_style
 from rtstpe.report.images import computed_shams, stored_images
 from rtstpe.report.methods import methods_section
 from rtstpe.report.responses import Responses
-from rtstpe.settings.file import settings_text
 from rtstpe.storage import disk
 from rtstpe.storage.stored_run import StoredRun
 
@@ -107,6 +107,7 @@ def _responses(
             shams[name],
             measures[measures["condition"] == name],
             run.summary["metrics"].get(name, {}),
+            [method for method in run.methods if run.has_own_channels(method)],
         ).elements()
 
 

@@ -10,12 +10,13 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from rtstpe.analysis.dipoles import strongest_sample
-from rtstpe.analysis.trial_set import TrialSet, positions_of
 from rtstpe.analysis.waveforms import mean_of, spread_of
 from rtstpe.arrays import Float64
+from rtstpe.methods.registry import FOR_MEASURES, find_method
+from rtstpe.model.results import FILTERED
+from rtstpe.model.trial_set import TrialSet, positions_of
 from rtstpe.report import drawing, html
 from rtstpe.report.drawing import BLUE, GREY, label, panels, shown, time_axes
-from rtstpe.trials.condition import VIRTUAL_CHANNEL
 
 _SMOOTHING_TRIALS = 15
 
@@ -31,6 +32,8 @@ class Responses:
     #: The rows of measures.csv at the channel, and the condition's metrics in summary.json.
     measures: pd.DataFrame
     metrics: dict[str, Any]
+    #: The methods with channels of their own, of which the first is shown.
+    virtual: list[str]
 
     @property
     def name(self) -> str:
@@ -63,15 +66,16 @@ class Responses:
         everywhere.plot(self.times_ms, average, color=BLUE)
         time_axes(everywhere, "all channels")
         here.fill_between(self.times_ms, average - error, average + error, alpha=0.2, linewidth=0)
-        averages = {key: mean_of(own) for key, own in self.images.items() if key != VIRTUAL_CHANNEL}
+        averages = {
+            key: mean_of(own) for key, own in self.images.items() if key not in self.virtual
+        }
         drawing.curves(here, self.times_ms, averages, label(self.name))
         return shown(
             figure,
             f"Averages (n = {len(self.trials)}). On the left the filtered ones, with "
             f"{self.name} "
             "in blue. On the right each method's, with the filtered average's standard error."
-            + " iICA can remove real waves outside --iica-window."
-            * ("iica" in averages),
+            + "".join(f" {caveat}" for key in averages if (caveat := find_method(key).caveat)),
         )
 
     def _scalp_maps(self) -> Iterator[Element]:
@@ -110,7 +114,7 @@ class Responses:
         )
 
     def _at_channel(self, method: str, values: list[Any]) -> Any:
-        return values[0 if method == VIRTUAL_CHANNEL else self.channel]
+        return values[0 if method in self.virtual else self.channel]
 
     def _figures(self) -> Iterator[Element]:
         columns = ("nrf", "r_mean", "snr", "in_phase_share")
@@ -127,7 +131,7 @@ class Responses:
 
     def _trends(self) -> Iterator[Element]:
         measured = self.measures[~self.measures["warmup"]]
-        method = "template" if (measured["method"] == "template").any() else "filtered"
+        method = FOR_MEASURES if (measured["method"] == FOR_MEASURES).any() else FILTERED
         measured, components = measured[measured["method"] == method], self.trials.layout.components
         figure, grid = panels(len(components), 2, height=1.9, sharex=True)
         quantities = {"amplitude": "uv", "latency": "ms"}
@@ -150,7 +154,7 @@ class Responses:
             + (
                 "The points also move as the template is learned. The slope is free of that, so "
                 "it may differ from a line through them."
-                if method == "template"
+                if method != FILTERED
                 else "These peaks also grow and shrink with the background noise."
             ),
         )

@@ -6,12 +6,24 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
-from rtstpe.outputs.decision_markers import DecisionMarkers
-from rtstpe.outputs.messages import metrics_message, plain_message, trial_message
-from rtstpe.outputs.publisher import Publisher
-from rtstpe.outputs.wire import Message
-from rtstpe.processor import Core
-from rtstpe.results import Decision, Metrics, Outcome, Result, Score, Skipped, Trial, trial_topic
+from rtstpe.core.engine import Core
+from rtstpe.methods.registry import slow_among
+from rtstpe.model.results import (
+    FILTERED,
+    Decision,
+    FastLaneDone,
+    MetricsChanged,
+    Outcome,
+    Result,
+    Score,
+    Skipped,
+    Trial,
+    trial_topic,
+)
+from rtstpe.network.decision_markers import DecisionMarkers
+from rtstpe.network.messages import metrics_message, plain_message, trial_message
+from rtstpe.network.publisher import Publisher
+from rtstpe.network.wire import Message
 
 #: Events and decisions kept for a snapshot. The files have them all.
 _REMEMBERED = 20_000
@@ -25,11 +37,13 @@ class Broadcast:
         self.received_at = 0.0
         self.delay_ms: dict[str, float] = {}
         self._core, self._publisher, self._markers = core, publisher, markers
-        self._awaiting_iica: dict[int, float] = {}
-        self._metrics: dict[str, Metrics] = {}
+        self._slow = slow_among(core.settings.methods)
+        #: (Method, trial) -> when its last sample came.
+        self._awaited: dict[tuple[str, int], float] = {}
+        self._previous_method = ""
+        self._metrics: dict[str, MetricsChanged] = {}
         self._history: deque[Outcome | Decision] = deque(maxlen=_REMEMBERED)
         self._signal_sent = 0
-        core.pipeline.before_learning = partial(publisher.let_out, _BEFORE_LEARNING_S)
 
     def publish(self, result: Result) -> None:
         send = self._publisher.send
@@ -37,8 +51,10 @@ class Broadcast:
             send(trial_topic(result.method, result.sham), partial(trial_message, result))
             if not result.sham:
                 self._note_delay(result)
-                if result.method == "wavelet":
+                # The quickest method's subscribers are the ones in a hurry.
+                if self._previous_method == FILTERED:
                     self._publisher.let_out(_BETWEEN_METHODS_S)
+                self._previous_method = result.method
         elif isinstance(result, Outcome | Decision | Score):
             message = plain_message(result)
             send(message.topic, lambda: message)
@@ -46,36 +62,38 @@ class Broadcast:
                 self._markers.send(result)
             if not isinstance(result, Score):
                 self._history.append(result)
-        elif isinstance(result, Metrics):
+        elif isinstance(result, FastLaneDone):
+            self._publisher.let_out(_BEFORE_LEARNING_S)
+        elif isinstance(result, MetricsChanged):
             self._metrics[result.condition] = result
-            send("metrics", partial(metrics_message, result, self._core.layout, self.delay_ms))
-        elif isinstance(result, Skipped):
-            self._awaiting_iica.pop(result.trial, None)
+            send("metrics", partial(self._metrics_message, result))
+        elif isinstance(result, Skipped) and not result.sham:
+            self._awaited.pop((result.method, result.trial), None)
 
     def publish_signal(self) -> None:
-        buffer = self._core.front.buffer
-        if buffer.count > self._signal_sent:
-            since, self._signal_sent = self._signal_sent, buffer.count
+        if self._core.n_samples > self._signal_sent:
+            since, self._signal_sent = self._signal_sent, self._core.n_samples
             self._publisher.send("signal", partial(self._signal_message, since))
 
     def forget_metrics(self) -> None:
         self._metrics.clear()
 
     def snapshot(self) -> Iterator[Message]:
-        """As things stand now, though the messages may be built later, on another thread."""
-        layout, delay_ms = self._core.layout, dict(self.delay_ms)
-        metrics = (metrics_message(each, layout, delay_ms) for each in list(self._metrics.values()))
+        """As things stand now, though the messages may be encoded later, on another thread."""
+        metrics = [self._metrics_message(each) for each in self._metrics.values()]
         return chain(metrics, map(plain_message, list(self._history)))
 
+    def _metrics_message(self, changed: MetricsChanged) -> Message:
+        metrics = self._core.metrics(changed.trial, changed.condition)
+        return metrics_message(metrics, self._core.layout, self.delay_ms)
+
     def _signal_message(self, since: int) -> Message:
-        data, sfreq, start_s, self._signal_sent = self._core.front.recent_signal(since)
+        data, sfreq, start_s, self._signal_sent = self._core.recent_signal(since)
         header = {"sfreq": sfreq, "channels": self._core.layout.channels, "start_s": start_s}
         return Message("signal", header, data)
 
     def _note_delay(self, trial: Trial) -> None:
-        received_at = self.received_at
-        if trial.method == "iica":
-            received_at = self._awaiting_iica.pop(trial.trial)
-        elif "iica" in self._core.settings.methods:
-            self._awaiting_iica[trial.trial] = received_at
+        if trial.method == FILTERED:
+            self._awaited |= {(name, trial.trial): self.received_at for name in self._slow}
+        received_at = self._awaited.pop((trial.method, trial.trial), self.received_at)
         self.delay_ms[trial.method] = round((time.perf_counter() - received_at) * 1000, 3)

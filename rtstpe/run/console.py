@@ -3,11 +3,10 @@
 import sys
 import threading
 from collections import deque
-from contextlib import suppress
-from typing import Any, Self
+from contextlib import AbstractContextManager, suppress
+from typing import Any, Protocol, Self
 
 from rtstpe.errors import printable
-from rtstpe.monitor.terminal import TerminalStatus
 
 _PATIENCE_S = 5.0
 
@@ -18,8 +17,13 @@ def say(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+class StatusView(Protocol):
+    def show(self, status: dict[str, Any], /) -> None: ...
+
+
 class Console:
-    def __init__(self) -> None:
+    def __init__(self, view: AbstractContextManager[StatusView]) -> None:
+        self._view = view
         self._queue: deque[str | dict[str, Any] | None] = deque(maxlen=200)
         self._woken = threading.Event()
         self._thread = threading.Thread(target=self._print, name="console", daemon=True)
@@ -37,7 +41,7 @@ class Console:
         self._thread.join(_PATIENCE_S)
 
     def _print(self) -> None:
-        with TerminalStatus() as terminal:
+        with self._view as terminal:
             while self._woken.wait():
                 self._woken.clear()
                 while self._queue:

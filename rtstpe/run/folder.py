@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rtstpe.processor import Core
+from rtstpe.core.engine import Core
 from rtstpe.storage.folder import dated_folder, prepare_folder
 from rtstpe.storage.writer import ResultWriter
 from rtstpe.stream.source import Address

@@ -1,26 +1,21 @@
-"""The core with its two lanes: quick results at once, and iICA when the workers have it."""
+"""The core with its two lanes: quick results at once, and slow ones when the workers have them."""
 
 from collections.abc import Callable, Iterable
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from rtstpe.processor import Core
-from rtstpe.results import Result
-from rtstpe.run.slow_lane import SlowLane
-from rtstpe.stream.items import Item
-from rtstpe.trials.pipeline import SlowWork
-
-#: Enough to keep the workers busy when there is no need to hurry on.
-_REPLAY_BACKLOG = 8
+from rtstpe.core.engine import Core
+from rtstpe.core.slow_work import collect, drive
+from rtstpe.model.items import Item
+from rtstpe.model.results import Result
+from rtstpe.run.slow_lane import ThreadedLane
 
 
 class Lanes:
-    """When the slow lane is full, a live run skips the trial, and any other run waits."""
-
     def __init__(self, core: Core, deliver: Callable[[Result], None]) -> None:
-        self._core, self._deliver, self._live = core, deliver, core.info.live
-        self._slow = SlowLane(core.settings.threads, live=self._live)
+        self._core, self._deliver = core, deliver
+        self._slow = ThreadedLane(core.settings.threads, live=core.info.live)
         # One BLAS thread: more would spin against both lanes, and could change the rounding.
         self._limits = threadpool_limits(1)
 
@@ -29,37 +24,22 @@ class Lanes:
         return len(self._slow)
 
     def push(self, item: Item) -> None:
-        self.dispatch(self._core.step(item))
+        self._deliver_all(drive(self._core.step(item), self._core, self._slow))
 
     def collect(self) -> None:
-        """Deliver the iICA trials that are ready."""
-        self._complete(self._slow.finished())
+        """Deliver the slow lane's trials that are ready."""
+        self._deliver_all(collect(self._core, self._slow))
 
     def finish(self) -> None:
-        self.dispatch(self._core.end())
-        self._complete(self._slow.finished(leaving=0))
+        self._deliver_all(drive(self._core.end(), self._core, self._slow, wait=True))
 
-    def dispatch(self, steps: Iterable[Result | SlowWork]) -> None:
-        for step in steps:
-            if not isinstance(step, SlowWork):
-                self._deliver(step)
-            elif not self._live:
-                self._slow.submit(step)
-                self._complete(self._slow.finished(leaving=_REPLAY_BACKLOG))
-            else:
-                self.collect()
-                if self._slow.has_room_for(step):
-                    self._slow.submit(step)
-                else:
-                    self.dispatch(self._core.skip(step))
-
-    def _complete(self, finished: Iterable[SlowWork]) -> None:
-        for work in finished:
-            self.dispatch(self._core.complete(work))
+    def _deliver_all(self, results: Iterable[Result]) -> None:
+        for result in results:
+            self._deliver(result)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._slow.close()
+        self._slow.__exit__(*exception)
         self._limits.restore_original_limits()

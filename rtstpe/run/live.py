@@ -11,27 +11,27 @@ from typing import Any
 
 from pylsl import local_clock
 
-from rtstpe.channels.names import find_channel
-from rtstpe.control import requests
-from rtstpe.control.server import ControlServer, Reply
+from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
-from rtstpe.outputs.decision_markers import DecisionMarkers
-from rtstpe.outputs.publisher import Publisher
-from rtstpe.outputs.sockets import RunSockets
-from rtstpe.outputs.wire import Message
-from rtstpe.processor import Core
-from rtstpe.results import Result
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Change, Chunk, Item, Notice, ReadyEpoch, SourceState
+from rtstpe.model.results import Outcome, Result, Skipped, Trial
+from rtstpe.network import requests
+from rtstpe.network.control import ControlServer, Reply
+from rtstpe.network.decision_markers import DecisionMarkers
+from rtstpe.network.publisher import Publisher
+from rtstpe.network.sockets import RunSockets
+from rtstpe.network.wire import Message
 from rtstpe.run.broadcast import Broadcast
 from rtstpe.run.console import Console
 from rtstpe.run.lanes import Lanes
-from rtstpe.run.status import changing_status, file_status, fixed_status
-from rtstpe.settings.parts import Strict
+from rtstpe.run.status import file_status, fixed_status
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.recorder import Recorder
 from rtstpe.storage.writer import ResultWriter
-from rtstpe.stream.items import Change, Chunk, Item, Notice, ReadyEpoch, SourceState
 from rtstpe.stream.pacing import PacedSource
 from rtstpe.stream.source import Source
+from rtstpe.text.validation import Strict
 
 _READ_S = 0.01
 _SIGNAL_EVERY_S = 0.05
@@ -69,7 +69,7 @@ class LiveRun:
         self._failures: set[str] = set()
         self._status_due = self._signal_due = 0.0
         self._started_at, self._give_up_at = time.monotonic(), math.inf
-        core.rules.now = local_clock if core.info.live else None
+        self._has_deadlines = core.info.live and any(rule.deadline for rule in core.settings.rule)
 
     def run(self, interruptions: Callable[[], int]) -> dict[str, Any]:
         """Until the source ends or a stop. A second interruption does not wait for trials."""
@@ -82,7 +82,7 @@ class LiveRun:
                     self._look_after()
                 self._finish()
             except Exception as error:
-                self._core.fail(error)
+                self._core.cut_short("of an error", f"The run ended early: {error}")
                 with suppress(Exception):
                     self._finish()
                 raise
@@ -121,13 +121,19 @@ class LiveRun:
     def _deliver(self, result: Result) -> None:
         self._broadcast.publish(result)
         self._unsaved.append(result)
+        if isinstance(result, Outcome | Trial | Skipped):
+            self._expire()  # The rules judge this result next, so they must know the time.
+
+    def _expire(self) -> None:
+        if self._has_deadlines:
+            for decision in self._core.expire(local_clock()):
+                self._deliver(decision)
 
     def _hand_over(self) -> None:
-        late = self._core.rules.newly_late
+        late = self._core.take_late()
         if self._out.recorder:
             for change in late:
                 self._out.recorder.write(change)
-        late.clear()
         for result in self._unsaved:
             self._out.writer.write(result)
             if isinstance(result, Notice):
@@ -137,7 +143,9 @@ class LiveRun:
     def _look_after(self) -> None:
         self._publisher.note_subscriptions()
         self._lanes.collect()
-        self._lanes.dispatch(chain(self._core.rules.expire(), self._core.advise()))
+        self._expire()
+        for notice in self._core.advise():
+            self._deliver(notice)
         self._hand_over()
         now = time.monotonic()
         if now >= self._signal_due:
@@ -154,7 +162,7 @@ class LiveRun:
         # Without signal, --duration goes by the clock.
         idle = self._source_state != "connected" and self._core.info.live
         timed_out = idle and duration is not None and now > self._started_at + duration + _GRACE_S
-        return self._core.front.done or timed_out or now > self._give_up_at or interruptions > 1
+        return self._core.done or timed_out or now > self._give_up_at or interruptions > 1
 
     def _stop(self) -> None:
         settings = self._core.settings
@@ -180,7 +188,7 @@ class LiveRun:
         } - self._failures:
             if failure:
                 self._failures.add(failure)
-                self._core.warnings.append(failure)
+                self._core.note(Notice(failure, NoticeCause.STORAGE))
                 self._out.console.show(f"ERROR: {failure}")
         self._publisher.send("status", lambda: Message("status", status))
         self._out.console.show(status)
@@ -192,7 +200,7 @@ class LiveRun:
             "source": {
                 "name": core.info.name,
                 "sfreq": core.info.sfreq,
-                "seconds": core.front.buffer.seconds,
+                "seconds": core.seconds,
                 "state": self._source_state,
                 "detail": self._source_detail,
                 "pausable": isinstance(self._source, PacedSource),
@@ -200,8 +208,9 @@ class LiveRun:
             "recorder": file_status(out.recorder and out.folder / RECORDING, out.recorder_failure),
             "results": file_status(out.folder, out.writer.failure),
             "delay_ms": dict(self._broadcast.delay_ms),
-            "iica": {"backlog": self._lanes.backlog, "skipped": core.iica_skipped},
-            **changing_status(core),
+            # The slow lane, under the name that release 0.1.0 gave it.
+            "iica": {"backlog": self._lanes.backlog, "skipped": core.slow_skipped},
+            **core.status(),
             **self._fixed_status,
         }
 
@@ -227,13 +236,9 @@ class LiveRun:
                     Change("marker", {"label": label, "time": self._now() if at is None else at})
                 )
             case requests.SetThreshold(rule=rule, value=value):
-                core.rules.changed_rule(rule, value)
-                self._push(Change("threshold", {"rule": rule, "value": value}))
+                self._push(core.checked(Change("threshold", {"rule": rule, "value": value})))
             case requests.MarkBad(channel=channel, bad=bad):
-                names = core.front.selection.names
-                self._push(
-                    Change("bad", {"channel": names[find_channel(channel, names)], "bad": bad})
-                )
+                self._push(core.checked(Change("bad", {"channel": channel, "bad": bad})))
             case requests.Reset():
                 self._push(Change("reset"))
                 self._broadcast.forget_metrics()
@@ -248,9 +253,9 @@ class LiveRun:
 
     def _now(self) -> float:
         """The present moment, on the clock of the signal."""
-        info, buffer = self._core.info, self._core.front.buffer
-        if info.live and not info.exact_stamps:
+        core = self._core
+        if core.info.live and not core.info.exact_stamps:
             return float(local_clock())
-        if not buffer.count:
+        if not core.n_samples:
             raise InputError("There is no signal to mark yet.")
-        return buffer.newest_time
+        return core.newest_time

@@ -4,27 +4,26 @@ import gc
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
+from rtstpe.config.settings import Settings
+from rtstpe.core.engine import Core
 from rtstpe.errors import InputError, RunError
-from rtstpe.monitor.launch import display_problem, start_monitor
-from rtstpe.outputs.decision_markers import DecisionMarkers
-from rtstpe.outputs.sockets import RunSockets
-from rtstpe.processor import Core
-from rtstpe.run.console import Console, say
+from rtstpe.network.decision_markers import DecisionMarkers
+from rtstpe.network.sockets import RunSockets
+from rtstpe.run.console import Console, StatusView, say
 from rtstpe.run.folder import open_results
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.run.live import LiveRun, Outlets
-from rtstpe.run.offline import open_recording
+from rtstpe.run.opening import open_recording, open_source
 from rtstpe.run.warm_up import warm_up
-from rtstpe.settings import Settings
 from rtstpe.storage.folder import prepare_folder
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.recorder import Recorder
 from rtstpe.stream.pacing import PacedSource, RestampedSource
-from rtstpe.stream.source import Address, Source, open_source
+from rtstpe.stream.source import Address, Source
 
 #: How long a thread may keep the GIL from the fast lane. Python's default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0002
@@ -33,12 +32,17 @@ _SWITCH_INTERVAL_S = 0.0002
 def run_session(
     name: str,
     settings: Settings,
+    status_view: AbstractContextManager[StatusView],
+    open_window: Callable[[str], "subprocess.Popen[bytes] | None"],
     *,
     replaying: bool = False,
     before_opening: Callable[[], None] = lambda: None,
     ends_with_window: bool = False,
 ) -> tuple[Path, dict[str, Any]]:
-    """Process a source in real time. Gives the results' folder and summary."""
+    """Process a source in real time. Gives the results' folder and summary.
+
+    ``open_window`` is given the endpoint at which a monitor can subscribe.
+    """
     with ExitStack() as stack:
         interrupts = stack.enter_context(Interrupts())
         sockets = stack.enter_context(RunSockets(settings))
@@ -63,10 +67,10 @@ def run_session(
         )
         layout = core.layout
         say(f"{core.info.name}: {len(layout.channels)} channels at {core.info.sfreq:g} Hz.")
-        for warning in core.warnings:
-            say(f"Warning: {warning}")
+        for notice in core.first_notices:
+            say(f"Warning: {notice.text}")
         say(f"Publishing on {sockets.endpoint}. Ctrl-C stops.")
-        window = _open_window(settings, sockets.local_endpoint)
+        window = open_window(sockets.local_endpoint)
         if window:
             stack.callback(_close_window, window, interrupts, ends_with_window)
 
@@ -78,7 +82,7 @@ def run_session(
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        with Console() as console:
+        with Console(status_view) as console:
             outlets = Outlets(sockets, markers, folder, writer, recorder, console)
             summary = LiveRun(source, core, outlets).run(interruptions)
     if failure := outlets.recorder_failure or writer.failure:
@@ -94,15 +98,6 @@ def _play(name: str, settings: Settings, replaying: bool) -> Source:
         paced.close()
         raise InputError(f"{name} is already cut into epochs. Use: rtstpe replay FILE --out DIR")
     return RestampedSource(paced)
-
-
-def _open_window(settings: Settings, endpoint: str) -> "subprocess.Popen[bytes] | None":
-    if settings.headless:
-        return None
-    if problem := display_problem():
-        say(f"{problem} Showing live figures here instead.")
-        return None
-    return start_monitor(endpoint, settings.key_dir)
 
 
 def _close_window(window: "subprocess.Popen[bytes]", interrupts: Interrupts, always: bool) -> None:

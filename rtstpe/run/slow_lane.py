@@ -1,4 +1,4 @@
-"""Runs iICA on worker threads, and hands the work back in order."""
+"""Runs slow methods on worker threads, and hands the work back in order."""
 
 import os
 import sys
@@ -7,12 +7,15 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from typing import Self
 
-from rtstpe.cores import available_cores
-from rtstpe.trials.pipeline import SlowWork
+from rtstpe.core.slow_work import SlowWork
+from rtstpe.numerics.cores import available_cores
 
 #: Trials that may wait. Enough to catch up after a stall, and only a few seconds of work.
 CAPACITY = 64
+#: Enough to keep the workers busy when there is no need to hurry on.
+_REPLAY_BACKLOG = 8
 _NICENESS = 10
 
 
@@ -25,34 +28,38 @@ def _yield_to_fast_lane() -> None:
             os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
 
 
-class SlowLane:
+class ThreadedLane:
+    """When it is full, a live run's lane refuses more work, and any other run's waits."""
+
     def __init__(self, threads: int | None, *, live: bool) -> None:
         self._pool = ThreadPoolExecutor(
-            threads or available_cores(), "iica", initializer=_yield_to_fast_lane if live else None
+            threads or available_cores(), "slow", initializer=_yield_to_fast_lane if live else None
         )
         self._queue: deque[tuple[SlowWork, list[Future[None]]]] = deque()
+        self._live = live
 
     def __len__(self) -> int:
         return len(self._queue)
 
-    def has_room_for(self, work: SlowWork) -> bool:
-        """The sham control gives way first."""
-        return len(self._queue) < (CAPACITY // 4 if work.subject.sham else CAPACITY)
+    def submit(self, work: SlowWork) -> bool:
+        # The sham control gives way first.
+        if self._live and len(self._queue) >= (CAPACITY // 4 if work.epoch.sham else CAPACITY):
+            return False
+        self._queue.append((work, [self._pool.submit(work.run, part) for part in work.parts]))
+        return True
 
-    def submit(self, work: SlowWork) -> None:
-        parts = [self._pool.submit(work.job.run, part) for part in range(work.job.parts)]
-        self._queue.append((work, parts))
-
-    def finished(self, leaving: int = CAPACITY) -> Iterator[SlowWork]:
-        """The work that is done, waiting for it until at most ``leaving`` trials are left."""
+    def finished(self, *, wait: bool = False) -> Iterator[SlowWork]:
+        leaving = 0 if wait else CAPACITY if self._live else _REPLAY_BACKLOG
         while self._queue and (
             len(self._queue) > leaving or all(part.done() for part in reversed(self._queue[0][1]))
         ):
             work, parts = self._queue.popleft()
             for part in parts:
                 part.result()
-            work.done = True
             yield work
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
         self._pool.shutdown(cancel_futures=True)

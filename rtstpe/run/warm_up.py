@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import numpy as np
 from numba.core import event
 
-from rtstpe.processor import Processor
-from rtstpe.settings import Settings
-from rtstpe.stream.items import Channel, Chunk, Marker, StreamInfo
+from rtstpe.config.settings import Settings
+from rtstpe.core.processor import Processor
+from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
 
 _SFREQ = 250.0
 _TRIALS = 64
@@ -37,14 +37,8 @@ def noting_compilation(say: Callable[[str], None]) -> Iterator[None]:
 
 def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
     """Take a small made-up recording through the methods that a run will use."""
-    rule = settings.wavelet_rule.replace("windows", "significance")
-    rehearsal = Settings(
-        methods=settings.methods,
-        wavelet_rule=rule,
-        event={"target": 1, "other": 0},
-        window=settings.window and 20,
-        iica_passes=1,
-    )
+    events, window = {"target": 1, "other": 0}, settings.window and 20
+    rehearsal = Settings(methods=settings.methods, event=events, window=window)
     count = (_TRIALS + 3) * _SAMPLES_PER_TRIAL
     noise = np.random.default_rng(0).normal(0, 10, (count, 3)).astype(np.float32)
     noise[25::_SAMPLES_PER_TRIAL] -= 100

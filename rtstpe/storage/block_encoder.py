@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtstpe.model.items import Change, Chunk, ClockOffset, Item, Marker, StreamInfo
 from rtstpe.storage import journal, xdf
-from rtstpe.stream.items import Change, Chunk, ClockOffset, Item, Marker, StreamInfo
 
 
 class Packed(NamedTuple):

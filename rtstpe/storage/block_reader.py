@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from rtstpe.model.items import Chunk
 from rtstpe.storage import journal, xdf
-from rtstpe.stream.items import Chunk
 
 _TEXT_AT = len(xdf.BOUNDARY) + xdf.TEXTS_AT + 5
 _CHECKS_SIZE = 3 * 8 + 2

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from rtstpe.layout import EpochLayout
-from rtstpe.results import Outcome, Trial
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Outcome, Trial
 from rtstpe.storage import fif_names
 from rtstpe.storage.fif_stream import save_epochs
 

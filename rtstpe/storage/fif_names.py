@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import count
 
-from rtstpe.settings import Settings
-from rtstpe.stream.labels import code_of
+from rtstpe.events.labels import code_of
+from rtstpe.settings.events import EventSettings
 
 
 def _spelt(names: Iterable[str], unfit: str) -> list[str]:
@@ -31,7 +31,7 @@ def condition_names(conditions: Sequence[str]) -> list[str]:
     return _spelt(conditions, r"[^ -~\xa1-\xff]|;")
 
 
-def event_ids(conditions: Iterable[str], settings: Settings) -> dict[str, int]:
+def event_ids(conditions: Iterable[str], settings: EventSettings) -> dict[str, int]:
     """A condition keeps its first code if that is a positive integer; others get a free number."""
     names = [*settings.event, *sorted(set(conditions) - set(settings.event))]
     ids: dict[str, int] = {}

@@ -10,16 +10,13 @@ from itertools import count
 from pathlib import Path
 
 from rtstpe.errors import InputError, listing
+from rtstpe.methods.registry import method_names
 from rtstpe.storage import format as names
 from rtstpe.storage.disk import refusing_unwritable
 from rtstpe.storage.xdf import starts_like_ours
 
 _FIXED = (names.SETTINGS, names.SUMMARY, names.RECORDING)
 _TABLES = (names.TRIALS, names.MEASURES, names.DECISIONS, names.SCORES)
-_EPOCHS = rf"({'|'.join(names.METHODS)})-epo(-\d+)?\.fif"
-_OURS = re.compile(
-    rf"({'|'.join(map(re.escape, _FIXED + _TABLES))}|{_EPOCHS})({re.escape(names.UNFINISHED)})?"
-)
 _ANALYSIS, _REPORT = "analysis", "report.html"
 
 
@@ -82,8 +79,10 @@ def occupying(folder: Path) -> Iterator[None]:
 
 
 def _files_of_run(folder: Path) -> list[Path]:
-    files = [file for file in folder.iterdir() if _OURS.fullmatch(file.name)]
-    files += [file for file in folder.glob(f"{names.SHAM}/*-epo*") if _OURS.fullmatch(file.name)]
+    fixed, methods = ("|".join(map(re.escape, each)) for each in (_FIXED + _TABLES, method_names()))
+    ours = re.compile(rf"({fixed}|({methods})-epo(-\d+)?\.fif)({re.escape(names.UNFINISHED)})?")
+    files = [file for file in folder.iterdir() if ours.fullmatch(file.name)]
+    files += [file for file in folder.glob(f"{names.SHAM}/*-epo*") if ours.fullmatch(file.name)]
     # The summary goes first, as it vouches for the rest.
     return sorted(files, key=lambda file: (file.name != names.SUMMARY, file))
 

@@ -1,10 +1,8 @@
 """The names of a run's files, and the version of their format."""
 
 from pathlib import Path
-from typing import get_args
 
 from rtstpe.errors import InputError
-from rtstpe.settings.model import MethodName
 
 FORMAT_VERSION = 1
 
@@ -18,8 +16,6 @@ SCORES = "scores.csv"
 SHAM = "sham"
 #: Follows the name of a file while it is being written.
 UNFINISHED = ".part"
-
-METHODS: tuple[str, ...] = get_args(MethodName)
 
 
 def epochs_path(folder: Path, method: str, sham: bool) -> Path:

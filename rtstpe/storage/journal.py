@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtstpe.errors import InputError
-from rtstpe.stream.items import (
+from rtstpe.model.items import (
     Break,
     Change,
     Channel,
@@ -49,6 +49,8 @@ _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 def encode(entry: Event | StreamInfo | End) -> bytes:
     fields = {"item": _NAMES[type(entry)], **asdict(entry)}
+    if isinstance(entry, Notice):
+        del fields["cause"]  # In a replay, every recorded notice comes from the source.
     if isinstance(entry, ReadyEpoch):
         fields["data"] = base64.b64encode(entry.data.astype("<f4").tobytes()).decode()
         fields["shape"] = entry.data.shape

@@ -6,10 +6,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from rtstpe.model.items import Break, Chunk, Item, Notice, StreamInfo
 from rtstpe.storage import disk
 from rtstpe.storage.backlog import PATIENCE_S, Backlog
 from rtstpe.storage.block_encoder import BlockEncoder, Packed
-from rtstpe.stream.items import Break, Chunk, Item, Notice, StreamInfo
 
 _BLOCK_BYTES = 2**19
 _SYNC_INTERVAL_S = 1.0

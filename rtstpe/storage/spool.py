@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from rtstpe.results import Trial
+from rtstpe.model.results import Trial
 from rtstpe.storage import disk
 
 

@@ -6,14 +6,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rtstpe.config.file import read_settings_file
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
-from rtstpe.layout import EpochLayout
-from rtstpe.results import Decision, Outcome, Score
-from rtstpe.settings import Settings
-from rtstpe.settings.file import read_settings_file
+from rtstpe.methods.registry import find_method
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import FILTERED, Decision, Outcome, Score
 from rtstpe.storage import format as names
 from rtstpe.storage import tables
 from rtstpe.storage.cells import original_text
+from rtstpe.storage.migration import rejections_of_release_0_1
 from rtstpe.storage.summary import layout_from, read_summary
 
 if TYPE_CHECKING:
@@ -37,7 +39,8 @@ class StoredRun:
         self.finished = (self.folder / names.SUMMARY).exists()
         if self.finished:
             self.summary = read_summary(self.folder)
-        self.settings = Settings(**read_settings_file(self.folder / names.SETTINGS))
+        saved = read_settings_file(self.folder / names.SETTINGS, installed_only=True)
+        self.settings = Settings(**saved)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -59,6 +62,17 @@ class StoredRun:
     @cached_property
     def outcomes(self) -> list[Outcome]:
         return tables.read_rows(self.folder, Outcome)
+
+    @cached_property
+    def rejections(self) -> list[dict[str, Any]]:
+        """The ``rejections`` of summary.json."""
+        stored: list[dict[str, Any]] | None = self.summary.get("rejections")
+        return rejections_of_release_0_1(self.outcomes) if stored is None else stored
+
+    def has_own_channels(self, method: str) -> bool:
+        """Whether the method's channels are not those of the layout."""
+        stored = self.summary.get("method_channels")
+        return bool(find_method(method).channels) if stored is None else method in stored
 
     @cached_property
     def decisions(self) -> list[Decision]:
@@ -113,13 +127,16 @@ class StoredRun:
         conditions = {number: name for name, number in self.summary["event_id"].items()}
         epochs.event_id = {conditions[number]: number for number in epochs.event_id.values()}
         epochs.metadata["condition"] = [conditions[number] for number in epochs.events[:, 2]]
-        if method != "spatial" and tuple(epochs.ch_names) != self.layout.channels:
+        renamed = tuple(epochs.ch_names) != self.layout.channels
+        if renamed and not self.has_own_channels(method):
             true_names = dict(zip(epochs.ch_names, self.layout.channels, strict=True))
             epochs.rename_channels(true_names, verbose="error")
         return epochs
 
     def _with_epochs(self, kind: str) -> tuple[str, ...]:
-        methods = ("filtered", *self.settings.methods)
+        # The settings lack a plug-in that is not installed here.
+        stored = (topic.partition(".")[2] for topic in self.summary["epochs"])
+        methods = dict.fromkeys([FILTERED, *self.settings.methods, *stored])
         return tuple(method for method in methods if f"{kind}.{method}" in self.summary["epochs"])
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Component
+from rtstpe.model.component import Component
+from rtstpe.model.layout import EpochLayout
 from rtstpe.storage import disk
 from rtstpe.storage.format import SUMMARY, check_version
 from rtstpe.storage.tables import unreadable

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from rtstpe.errors import InputError
-from rtstpe.results import Decision, Outcome, Score, Trial
+from rtstpe.model.results import Decision, Outcome, Score, Trial
 from rtstpe.storage import format as names
 from rtstpe.storage.cells import csv_field, original_text
 

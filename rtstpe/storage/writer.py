@@ -7,10 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rtstpe.layout import EpochLayout
-from rtstpe.results import Decision, Outcome, Result, Score, Trial, trial_topic
-from rtstpe.settings import Settings
-from rtstpe.settings.file import settings_text
+from rtstpe.config.file import settings_text
+from rtstpe.config.settings import Settings
+from rtstpe.methods.registry import own_channels, row_order
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import FILTERED, Decision, Outcome, Result, Score, Trial, trial_topic
 from rtstpe.storage import disk, tables
 from rtstpe.storage import format as names
 from rtstpe.storage.backlog import Backlog
@@ -44,11 +46,12 @@ class ResultWriter:
         self._folder, self._settings, self._layout = folder, settings, layout
         self._band = settings.band if filtered else None
         self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
+        self._methods = sorted((FILTERED, *settings.methods), key=row_order)
         self._conditions: set[str] = set()
         self._spools = {
             trial_topic(method, sham): Spool(folder)
             for sham in (False, True)
-            for method in names.METHODS
+            for method in self._methods
         }
         self._lock = threading.Lock()
         self._summary: dict[str, Any] | None = None
@@ -125,7 +128,7 @@ class ResultWriter:
                     result.trial, rank, tables.row(result)
                 )
             elif not result.sham:
-                rank = names.METHODS.index(result.method)
+                rank = self._methods.index(result.method)
                 self._table(names.MEASURES).add(result.trial, rank, tables.measure_rows(result))
         if isinstance(result, Trial):
             self._conditions.add(result.condition)
@@ -169,15 +172,19 @@ class ResultWriter:
 
     def _described(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
         warnings = list(summary.get("warnings", ()))
+        causes = list(summary.get("warning_causes", ()))
         if self.failure and self.failure not in warnings:
             warnings.append(self.failure)
+            causes.append(NoticeCause.STORAGE.value)
         ours = {
             "rtstpe_version": version("rtstpe"),
             "complete": self.failure is None,
             "layout": layout_values(self._layout),
             "event_id": event_ids(self._conditions, self._settings),
             "epochs": exported,
+            "method_channels": own_channels(self._methods),
             "warnings": warnings,
+            "warning_causes": causes,
         }
         content: dict[str, Any] = plain({"format_version": names.FORMAT_VERSION, **summary, **ours})
         return content

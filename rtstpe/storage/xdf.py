@@ -9,8 +9,9 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from rtstpe.channels.stream_xml import channel_fields
+from rtstpe.model.items import StreamInfo
 from rtstpe.storage.format import FORMAT_VERSION
-from rtstpe.stream.items import Channel, StreamInfo
 
 SIGNAL, MARKERS, JOURNAL = 1, 2, 3
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
@@ -70,19 +71,6 @@ def starts_like_ours(path: Path) -> bool:
     return FILE_START.startswith(start.rstrip(b"\0")) or recorded_version(path) is not None
 
 
-def _described(channel: Channel) -> dict[str, Any]:
-    trigger = channel.kind == "trigger"
-    fields: dict[str, Any] = {
-        "label": channel.name,
-        "type": "Trigger" if trigger else channel.kind.upper(),
-        "unit": "none" if trigger else "microvolts",
-    }
-    if channel.position is not None:
-        millimetres = (round(float(metres) * 1000, 4) for metres in channel.position)
-        fields["location"] = dict(zip("XYZ", millimetres, strict=True))
-    return fields
-
-
 def _stream_header(
     stream: int, name: str, kind: str, sfreq: float, channels: list[dict[str, Any]]
 ) -> bytes:
@@ -100,7 +88,7 @@ def _stream_header(
 
 def headers(info: StreamInfo) -> bytes:
     """The start of the file, up to its first block."""
-    signal = [_described(channel) for channel in info.channels]
+    signal = [channel_fields(channel) for channel in info.channels]
     journal = [{"label": "items"}, {"label": "checks"}]
     return (
         FILE_START

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
-from rtstpe.jit import kernel
+from rtstpe.numerics.jit import kernel
 
 _ABSURD_UV = 1e15
 _NO_DENORMALS = 1e-30

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.arrays import Float32, Float64
+from rtstpe.model.causes import Rejection
 
 #: A longer jump is a change of clock, and no missing time.
 LONGEST_GAP_S = 86_400
@@ -28,7 +29,8 @@ class Segment:
     start_s: float
     first_time: float
     last_time: float
-    gap_before: str
+    #: None for the first segment.
+    gap_before: Rejection | None
     trusted: bool
 
 
@@ -56,9 +58,9 @@ class RollingBuffer:
         """The length of the signal so far."""
         return self.seconds_at(self.count) if self.segments else 0.0
 
-    def append(self, rows: Float32, times: Float64, gap: str | None, trusted: bool) -> None:
+    def append(self, rows: Float32, times: Float64, gap: Rejection | None, trusted: bool) -> None:
         if gap is not None or not self.segments:
-            self._begin_segment(float(times[0]), gap or "", trusted)
+            self._begin_segment(float(times[0]), gap, trusted)
         at = self.count % self.capacity
         fitting = min(len(rows), self.capacity - at)
         for ring, values in ((self.rows, rows), (self._times, times)):
@@ -105,7 +107,7 @@ class RollingBuffer:
                 found.append(min(around, key=lambda at: round(abs(self.time_at(at) - time), 7)))
         return found
 
-    def _begin_segment(self, time: float, gap: str, trusted: bool) -> None:
+    def _begin_segment(self, time: float, gap: Rejection | None, trusted: bool) -> None:
         start_s = 0.0
         if self.segments:
             missing = missing_samples(time - self.newest_time, self.sfreq)

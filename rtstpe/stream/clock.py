@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.arrays import Float32, Float64
-from rtstpe.jit import kernel
+from rtstpe.model.causes import Cause, Rejection
+from rtstpe.numerics.jit import kernel
 
 _FIT_MEMORY_S = 40.0
 _JITTER_MEMORY_S = 10.0
@@ -172,7 +173,7 @@ class Stretch:
     data: Float32
     times: Float64
     #: Why they do not follow on from the last stretch, if they do not.
-    gap: str | None = None
+    gap: Rejection | None = None
     #: False where the stamps were too erratic to say which samples are missing.
     trusted: bool = True
 
@@ -184,7 +185,7 @@ class SampleClock:
         self._period, self._exact = 1 / sfreq, exact
         self._fit = np.zeros(_SEAMS + 1)
         self._held: tuple[Float32, Float64] | None = None
-        self._gap: str | None = None
+        self._gap: Rejection | None = None
 
     @property
     def true_sfreq(self) -> float | None:
@@ -211,9 +212,11 @@ class SampleClock:
                 - (restart - settled) * self._period
             )
             reason = (
-                f"{jump:.3f} s of samples are missing"
+                Rejection(Cause.SAMPLES_LOST, f"{jump:.3f} s of samples are missing")
                 if jump > 0
-                else f"the stamps stepped back by {-jump:.3f} s"
+                else Rejection(
+                    Cause.TIMESTAMPS_BACKWARD, f"the stamps stepped back by {-jump:.3f} s"
+                )
             )
             if restart > settled:
                 stretches.append(self._doubtful(data[settled:restart], reason))
@@ -226,19 +229,20 @@ class SampleClock:
     def interrupt(self, reason: str) -> list[Stretch]:
         """Give up what is held back. The next sample follows a gap."""
         held, self._held = self._held, None
-        stretches = [] if held is None else [self._doubtful(held[0], "the stamps are erratic")]
-        self._restart(reason)
+        erratic = Rejection(Cause.TIMESTAMPS_ERRATIC, "the stamps are erratic")
+        stretches = [] if held is None else [self._doubtful(held[0], erratic)]
+        self._restart(Rejection(Cause.SOURCE_BREAK, reason))
         return stretches
 
     def _stretch(self, data: Float32, times: Float64) -> Stretch:
         gap, self._gap = self._gap, None
         return Stretch(data, times, gap)
 
-    def _doubtful(self, data: Float32, reason: str) -> Stretch:
+    def _doubtful(self, data: Float32, reason: Rejection) -> Stretch:
         times = self._fit[_LAST_TIME] + np.arange(1, len(data) + 1) * self._period
         return Stretch(data, times, reason, trusted=False)
 
-    def _restart(self, reason: str) -> None:
+    def _restart(self, reason: Rejection) -> None:
         self._gap = reason
         self._fit[_OLD_SLOPE] = self._fit[_SLOPE]
         self._fit[:_SLOPE] = self._fit[_UNUSED_STAMP] = 0

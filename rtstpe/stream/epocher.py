@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.arrays import Float64
-from rtstpe.results import Outcome, OutcomeName
-from rtstpe.settings.checks import MAX_CONDITIONS
+from rtstpe.events.stimuli import Stimulus
+from rtstpe.model.causes import Cause, Rejection
+from rtstpe.model.results import Outcome
+from rtstpe.settings.events import MAX_CONDITIONS
 from rtstpe.stream.bandpass import filter_backward
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
 from rtstpe.stream.filter_design import design_edge
 from rtstpe.stream.geometry import EpochGeometry
-from rtstpe.stream.stimuli import Stimulus
 
 #: Further from the signal than this, a marker is on another clock: LSL buffers only 360 s.
 OTHER_CLOCK_S = 400.0
@@ -21,15 +22,20 @@ _STALE_S = 5.0
 _LASTING_S = 1.0
 _UNIX_TIME = 1e9
 
-Refusal = tuple[OutcomeName, str]
+
+SURPLUS = Rejection(
+    Cause.TOO_MANY_CONDITIONS, f"more than {MAX_CONDITIONS} conditions; name some with --event"
+)
 
 
 @dataclass(frozen=True)
 class Cut:
-    """A stimulus's outcome so far. If accepted, its samples x columns, valid until the next cut."""
+    """A stimulus that the signal has settled: with its samples, or with the reason for none."""
 
+    #: As if it were accepted.
     outcome: Outcome
-    samples: Float64 | None = None
+    #: Filtered microvolts, (n_times, n_columns). The next cut uses the same memory.
+    samples: Float64 | Rejection
 
 
 class Epocher:
@@ -46,45 +52,43 @@ class Epocher:
         """The stimuli that the signal so far can settle, in the order in which it did."""
         if not self.pending or not self._buffer.count:
             return
-        due: list[tuple[int, int, Stimulus, Refusal | None]] = []
+        due: list[tuple[int, int, Stimulus, Rejection | None]] = []
         for stimulus in self.pending:
-            refusal = self._locate(stimulus, flowing) if stimulus.index is None else None
-            if refusal:
-                due.append((0, stimulus.trial, stimulus, refusal))
+            rejection = self._locate(stimulus, flowing) if stimulus.index is None else None
+            if rejection:
+                due.append((0, stimulus.trial, stimulus, rejection))
             elif stimulus.index is not None:
                 last = stimulus.index + self._geometry.last
                 if last < self._buffer.count:
-                    refusal = self._check(stimulus.index)
-                    due.append((max(last, stimulus.hold_until), stimulus.trial, stimulus, refusal))
-        for _, _, stimulus, refusal in sorted(due):
+                    rejection = self._check(stimulus.index)
+                    due.append(
+                        (max(last, stimulus.hold_until), stimulus.trial, stimulus, rejection)
+                    )
+        for _, _, stimulus, rejection in sorted(due):
             self.pending.remove(stimulus)
-            if stimulus.surplus:
-                refusal = (
-                    "ignored",
-                    f"more than {MAX_CONDITIONS} conditions; name some with --event",
-                )
-            yield Cut(self.outcome(stimulus, *refusal)) if refusal else self._cut(stimulus)
+            rejection = SURPLUS if stimulus.surplus else rejection
+            yield Cut(self._outcome(stimulus), rejection) if rejection else self._cut(stimulus)
 
     def stop_holding(self) -> None:
         """No more signal is coming for now, so match markers with what there is."""
         for stimulus in self.pending:
             stimulus.hold_until = 0
 
-    def abandon(self, stimuli: list[Stimulus], name: OutcomeName, reason: str) -> Iterator[Cut]:
+    def abandon(self, stimuli: list[Stimulus], rejection: Rejection) -> Iterator[Cut]:
         for stimulus in stimuli:
             self.pending.remove(stimulus)
-            yield Cut(self.outcome(stimulus, name, reason))
+            yield Cut(self._outcome(stimulus), rejection)
 
-    def outcome(self, stimulus: Stimulus, name: OutcomeName, reason: str = "") -> Outcome:
+    def _outcome(self, stimulus: Stimulus) -> Outcome:
         buffer, index = self._buffer, stimulus.index
         if index is not None:
             onset, onset_s = buffer.time_at(index), buffer.seconds_at(index)
         else:
             onset = stimulus.time
             onset_s = buffer.seconds_without_sample(onset) if buffer.count else 0.0
-        return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), name, reason)
+        return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), "accepted")
 
-    def _locate(self, stimulus: Stimulus, flowing: bool) -> Refusal | None:
+    def _locate(self, stimulus: Stimulus, flowing: bool) -> Rejection | None:
         """Find a marker's sample, or why it has none. Does neither if it is too early to say."""
         buffer = self._buffer
         ahead = stimulus.time - buffer.newest_time
@@ -95,31 +99,36 @@ class Epocher:
             # A few wild stamps in the signal are no fault of the markers.
             if buffer.count - buffer.segments[-1].start < _LASTING_S * buffer.sfreq:
                 return None
-            return "unaligned", _other_clock(stimulus.time, buffer.newest_time)
+            return Rejection(Cause.OTHER_CLOCK, _other_clock(stimulus.time, buffer.newest_time))
         if ahead > 0 or buffer.count < stimulus.hold_until:
             return None
         found = buffer.nearest(stimulus.time)
         if len(found) > 1 and found[-1] - found[-2] < _STALE_S * buffer.sfreq:
-            return "gap", "the stamps stepped back, so two samples have this marker's time"
+            return Rejection(
+                Cause.TIMESTAMPS_BACKWARD,
+                "the stamps stepped back, so two samples have this marker's time",
+            )
         if found:
             stimulus.index = found[-1]
             return None
         following = next((s for s in buffer.segments if s.first_time > stimulus.time), None)
         if following and following.start > 0:
-            return "gap", following.gap_before
+            return following.gap_before
         if buffer.oldest == 0:
-            return "incomplete", "the marker is from before the first sample"
-        return "incomplete", f"the marker came {-ahead:.0f} s late, after its samples had gone"
+            return Rejection(Cause.BEFORE_START, "the marker is from before the first sample")
+        return Rejection(
+            Cause.MARKER_LATE, f"the marker came {-ahead:.0f} s late, after its samples had gone"
+        )
 
-    def _check(self, index: int) -> Refusal | None:
+    def _check(self, index: int) -> Rejection | None:
         first, last = index + self._geometry.first, index + self._geometry.last
         segment = self._buffer.segment_of(last)
         if not segment.trusted or max(first, 0) < segment.start:
-            return "gap", segment.gap_before
+            return segment.gap_before
         if first < 0:
-            return "incomplete", "the epoch starts before the first sample"
+            return Rejection(Cause.BEFORE_START, "the epoch starts before the first sample")
         if first < self._buffer.oldest:
-            return "incomplete", "the marker came after its samples had gone"
+            return Rejection(Cause.MARKER_LATE, "the marker came after its samples had gone")
         return None
 
     def _cut(self, stimulus: Stimulus) -> Cut:
@@ -134,7 +143,7 @@ class Epocher:
             *self._edge,
             self._samples,
         )
-        return Cut(self.outcome(stimulus, "accepted"), self._samples)
+        return Cut(self._outcome(stimulus), self._samples)
 
 
 def _other_clock(marker_time: float, signal_time: float) -> str:

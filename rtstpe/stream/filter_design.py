@@ -5,14 +5,14 @@ from scipy import linalg, signal
 
 from rtstpe.arrays import Float64, Ints
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
+from rtstpe.settings.signal import FilterSettings
 
 _NOTCH_QUALITY = 10
 _LAG_COUNT = 24
 _LONGEST_RESPONSE = 2**19
 
 
-def design_sections(settings: Settings, sfreq: float) -> Float64:
+def design_sections(settings: FilterSettings, sfreq: float) -> Float64:
     """A Butterworth band-pass (a low-pass if the band starts at 0) and the notch, as biquads."""
     low, high = settings.band
     for name, hertz in (("band", high), ("notch", settings.notch or 0)):

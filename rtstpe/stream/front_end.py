@@ -1,30 +1,28 @@
-"""Everything between a source's items and conditioned epochs."""
+"""Everything between a source's items and filtered epochs."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from rtstpe.arrays import Float32
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
-from rtstpe.results import Outcome, OutcomeName
-from rtstpe.settings import Settings
-from rtstpe.stream.bad_spans import BadSpan, marked_reason
+from rtstpe.events.stimuli import Stimulus, StimulusSelector
+from rtstpe.events.triggers import TriggerDecoder
+from rtstpe.model.causes import Cause, NoticeCause, Rejection
+from rtstpe.model.items import Chunk, Notice, ReadyEpoch, StreamInfo
+from rtstpe.model.results import Outcome
+from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.clock import SampleClock, Stretch
-from rtstpe.stream.conditioning import Conditioner, Epoch
-from rtstpe.stream.epocher import OTHER_CLOCK_S, Cut, Epocher
+from rtstpe.stream.epocher import OTHER_CLOCK_S, SURPLUS, Cut, Epocher
 from rtstpe.stream.filter_design import design_sections
 from rtstpe.stream.geometry import EpochGeometry, check_stream
 from rtstpe.stream.health import Health
-from rtstpe.stream.items import Chunk, Notice, ReadyEpoch, StreamInfo
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.selection import Selection
-from rtstpe.stream.stimuli import Stimulus, StimulusSelector
-from rtstpe.stream.triggers import TriggerDecoder
 
 #: How late a marker may come.
 HISTORY_S = 20.0
@@ -34,21 +32,13 @@ _USUAL_LIMIT_UV = 75.0
 _DISPLAY_SFREQ = 125.0
 
 
-@dataclass(frozen=True)
-class Settled:
-    """A stimulus's final outcome, with its epoch if that was accepted."""
-
-    outcome: Outcome
-    epoch: Epoch | None = None
-
-
-Event = Stimulus | Settled | Notice
+Event = Stimulus | Cut | Notice
 
 
 class FrontEnd:
-    """Announces each selected marker as a `Stimulus`, and later settles it exactly once."""
+    """Announces each selected marker as a `Stimulus`, and later gives exactly one `Cut` for it."""
 
-    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+    def __init__(self, info: StreamInfo, settings: StreamSettings) -> None:
         check_stream(info)
         self._info, self._settings = info, settings
         self.selection = Selection.of(info, settings)
@@ -59,7 +49,6 @@ class FrontEnd:
         self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
         self.stimuli = StimulusSelector(settings)
         self.offsets = {"signal": 0.0, "markers": 0.0}
-        self.bad_spans: list[BadSpan] = []
         self.quality = QualityMonitor(
             self.selection.is_eeg,
             info.sfreq,
@@ -70,7 +59,6 @@ class FrontEnd:
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
         self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps)
-        self._conditioner = Conditioner(self.selection, self.layout, settings.reject)
         self._early_markers: list[tuple[str, float, float]] = []
         self._triggers = TriggerDecoder.of(info, settings)
         self._idle_told = settings.trigger_idle is not None
@@ -101,7 +89,10 @@ class FrontEnd:
     def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
         """``time`` is local; ``key`` is as in `Stimulus`."""
         if not math.isfinite(time):
-            yield Notice(f"The marker '{label}' has no valid stamp, so it cannot make a trial.")
+            yield Notice(
+                f"The marker '{label}' has no valid stamp, so it cannot make a trial.",
+                NoticeCause.MARKER_TIMESTAMP,
+            )
             return
         if not self.buffer.count and self.stimuli.limits_time:
             self._early_markers.append((label, time, key))
@@ -121,16 +112,13 @@ class FrontEnd:
             yield stimulus
             onset = item.onset_s
             outcome = Outcome(stimulus.trial, stimulus.condition, onset, onset, "accepted")
-            if stimulus.surplus:
-                yield Settled(replace(outcome, outcome="ignored", reason="too many conditions"))
-                return
             rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
-            yield from self._settle([Cut(outcome, rows * self._settings.scale)])
+            yield Cut(outcome, SURPLUS if stimulus.surplus else rows * self._settings.scale)
 
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: settle what can be without more of it."""
         self._epocher.stop_holding()
-        yield from self._settle(self._epocher.ready(flowing=False))
+        yield from self._epocher.ready(flowing=False)
 
     def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
         """The signal breaks off here, for a while or for good."""
@@ -143,8 +131,8 @@ class FrontEnd:
                 yield stimulus
         yield from self.catch_up()
         cut_off = [each for each in self._epocher.pending if final or each.index is not None]
-        name: OutcomeName = "incomplete" if final else "gap"
-        yield from self._settle(self._epocher.abandon(cut_off, name, reason))
+        cause = Cause.AFTER_END if final else Cause.SOURCE_BREAK
+        yield from self._epocher.abandon(cut_off, Rejection(cause, reason))
 
     def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
         """For display: thinned channels x samples, their rate, their start and the next index."""
@@ -165,7 +153,10 @@ class FrontEnd:
             if gap is not None and self.buffer.count:
                 self._filter.restart()
                 if stretch.trusted:
-                    yield Notice(f"A gap in the signal at {self.buffer.seconds:.1f} s: {gap}.")
+                    yield Notice(
+                        f"A gap in the signal at {self.buffer.seconds:.1f} s: {gap.reason}.",
+                        NoticeCause.GAP,
+                    )
             while at < len(stretch.times) and not self.done:
                 piece = slice(at, at + self.quality.room)
                 data, start = stretch.data[piece], self.buffer.count
@@ -173,10 +164,10 @@ class FrontEnd:
                 times = stretch.times[piece] + self.offsets["signal"]
                 self.buffer.append(filtered, times, gap, stretch.trusted)
                 yield from self._find_stimuli(data, start)
-                yield from self._settle(self._epocher.ready())
+                yield from self._epocher.ready()
                 # Only now, so that an epoch sees the same verdict at any chunk size.
                 if self.quality.add(raw, filtered):
-                    yield from map(Notice, self.health.review(data[-1], self._clock.true_sfreq))
+                    yield from self.health.review(data[-1], self._clock.true_sfreq)
                     if self.buffer.seconds >= self.stimuli.end_s:
                         self.stimuli.closed = True
                 gap, at = None, piece.stop
@@ -193,7 +184,8 @@ class FrontEnd:
             self._idle_told = True
             yield Notice(
                 f"The trigger channel idles at {self._triggers.idle}, so codes are counted from "
-                "that level. For the raw values, add --trigger-idle 0."
+                "that level. For the raw values, add --trigger-idle 0.",
+                NoticeCause.TRIGGER_IDLE,
             )
         for sample, code in found:
             index = sample + round(self._settings.stimulus_delay * self._info.sfreq)
@@ -202,15 +194,3 @@ class FrontEnd:
                 stimulus.index = index
                 self._epocher.pending.append(stimulus)
                 yield stimulus
-
-    def _settle(self, cuts: Iterable[Cut]) -> Iterator[Settled]:
-        for cut in cuts:
-            if cut.samples is None:
-                yield Settled(cut.outcome)
-                continue
-            marked = marked_reason(self.bad_spans, cut.outcome, self.layout)
-            epoch = marked or self._conditioner.condition(cut.samples, self.quality.bad)
-            if isinstance(epoch, str):
-                yield Settled(replace(cut.outcome, outcome="artifact", reason=epoch))
-            else:
-                yield Settled(cut.outcome, epoch)

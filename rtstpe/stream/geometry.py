@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from rtstpe.errors import InputError
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
+from rtstpe.model.layout import EpochLayout
+from rtstpe.settings.signal import EpochSettings
 from rtstpe.stream.selection import Selection
 
 MAX_CHANNELS = 1024
@@ -29,7 +29,7 @@ class EpochGeometry:
     layout: EpochLayout
 
     @classmethod
-    def of(cls, info: StreamInfo, settings: Settings, selection: Selection) -> "EpochGeometry":
+    def of(cls, info: StreamInfo, settings: EpochSettings, selection: Selection) -> "EpochGeometry":
         if info.epoch_shape:
             step, (tmin, n_times) = 1, info.epoch_shape
             first = round(tmin * info.sfreq)

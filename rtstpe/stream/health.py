@@ -6,7 +6,8 @@ import numpy as np
 
 from rtstpe.arrays import Float32
 from rtstpe.errors import listing
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Notice, StreamInfo
 from rtstpe.stream.quality import BLOCKS_FOR_FLAT, QualityMonitor
 
 _CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
@@ -23,18 +24,19 @@ class Health:
         triggers = [at for at, channel in enumerate(info.channels) if channel.kind == "trigger"]
         self._status_column = triggers[0] if triggers and info.device == "biosemi" else None
         self._told = {fault: np.zeros(len(names), bool) for fault in quality.faults}
-        self._said: set[str] = set()
+        self._said: set[NoticeCause] = set()
 
-    def review(self, last_sample: Float32, true_sfreq: float | None) -> list[str]:
+    def review(self, last_sample: Float32, true_sfreq: float | None) -> list[Notice]:
         """The new warnings after a verdict on quality."""
         found = {
-            "scale": self._scale_warning(),
-            "battery": self._battery_warning(last_sample),
-            "rate": self._rate_warning(true_sfreq),
+            NoticeCause.SCALE: self._scale_warning(),
+            NoticeCause.BATTERY: self._battery_warning(last_sample),
+            NoticeCause.SAMPLING_RATE: self._rate_warning(true_sfreq),
         }
-        new = {kind: text for kind, text in found.items() if text and kind not in self._said}
+        new = {cause: text for cause, text in found.items() if text and cause not in self._said}
         self._said.update(new)
-        return [*new.values(), *self._channel_warnings()]
+        channels = (Notice(text, NoticeCause.BAD_CHANNEL) for text in self._channel_warnings())
+        return [*(Notice(text, cause) for cause, text in new.items()), *channels]
 
     def status(self) -> dict[str, Any]:
         quality = self._quality

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtstpe.stream.items import Change, Chunk, ClockOffset, Item, Marker, ReadyEpoch
+from rtstpe.model.items import Change, Chunk, ClockOffset, Item, Marker, ReadyEpoch
 from rtstpe.stream.source import Source
 
 _PIECE_S = 0.01

@@ -6,10 +6,10 @@ from collections import deque
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64
-from rtstpe.jit import kernel
+from rtstpe.numerics.flat import is_flat
+from rtstpe.numerics.jit import kernel
 
 BLOCK_S = 0.5
-FLAT_UV = 0.1
 BLOCKS_FOR_FLAT = 6
 _BLOCKS = 10
 _BLOCKS_FOR_NOISE = 4
@@ -53,11 +53,6 @@ def _accumulate(
             own[_MAINS + 1] += change * sin50
             own[_MAINS + 2] += change * cos60
             own[_MAINS + 3] += change * sin60
-
-
-def flat_limit(ranges: Float64) -> float:
-    """Below this a range is flat. If every range is tiny, the unit is wrong, not the electrodes."""
-    return FLAT_UV if (ranges > FLAT_UV).any() else 1e-12
 
 
 class QualityMonitor:
@@ -110,7 +105,7 @@ class QualityMonitor:
         faults["saturated"] = (clipped | railed).mean(0) >= 0.5
         dead = faults["missing"] | faults["saturated"]
         widest = ranges[-BLOCKS_FOR_FLAT:].max(0)
-        faults["flat"] = ~dead & (widest < 2 * flat_limit(widest[~dead] / 2))
+        faults["flat"] = is_flat(np.where(dead, np.nan, widest / 2))
         alive = self._is_eeg & ~dead & ~faults["flat"]
         faults["offset"] = extreme[-1] > _OFFSET_UV
         faults["mains"] = alive & (self._mains_uv(blocks, alive) > _MAINS_UV)

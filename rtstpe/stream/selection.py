@@ -7,8 +7,8 @@ import numpy as np
 from rtstpe.arrays import Bools, Ints
 from rtstpe.channels.names import find_channel, mastoids
 from rtstpe.errors import InputError, listing
-from rtstpe.settings import Settings
-from rtstpe.stream.items import StreamInfo
+from rtstpe.model.items import StreamInfo
+from rtstpe.settings.signal import ChannelSettings
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Selection:
     average: bool
 
     @classmethod
-    def of(cls, info: StreamInfo, settings: Settings) -> "Selection":
+    def of(cls, info: StreamInfo, settings: ChannelSettings) -> "Selection":
         eeg = [at for at, channel in enumerate(info.channels) if channel.kind == "eeg"]
         picks = _signal_columns(settings.channels, info) or eeg
         if not picks:

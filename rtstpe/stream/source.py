@@ -1,29 +1,48 @@
-"""Sources, and how a SOURCE text finds one through the entry-point group ``rtstpe.sources``."""
+"""What a source is, and the address that names one."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import entry_points
-from os import PathLike, fspath
 from pathlib import Path
 from typing import Self, TypeVar
 from urllib.parse import parse_qsl
 
 from pydantic import BaseModel
 
-from rtstpe.errors import InputError, listing
-from rtstpe.settings import Settings
-from rtstpe.settings.validation import validated
-from rtstpe.stream.items import Item, StreamInfo
+from rtstpe.model.items import Item, StreamInfo
+from rtstpe.text.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
 
 
 class Source(ABC):
-    """Delivers items in the order they arrived. Use it in a ``with`` block, and iterate over it."""
+    """Delivers items in the order they arrived. Use it in a ``with`` block, and iterate over it.
+
+    To add an amplifier, subclass it, set ``info`` and write `read`.
+
+    Attributes
+    ----------
+    info : StreamInfo
+        The rate and the channels.
+
+    Examples
+    --------
+    >>> import numpy, rtstpe
+    >>> class OneSecond(rtstpe.Source):
+    ...     info = rtstpe.StreamInfo(sfreq=250, channels=(rtstpe.Channel("Cz"),))
+    ...     def __init__(self):
+    ...         self.left = [rtstpe.Chunk(numpy.zeros((250, 1), "f4"), numpy.arange(250) / 250)]
+    ...     def read(self, timeout):
+    ...         return [self.left.pop()] if self.left else None
+    >>> with OneSecond() as source:
+    ...     [chunk.data.shape for chunk in source]
+    [(250, 1)]
+    """
 
     info: StreamInfo
+    #: It is not live, and yet never ends, as the simulator need not.
+    endless: bool = False
 
     @abstractmethod
     def read(self, timeout: float) -> list[Item] | None:
@@ -66,22 +85,3 @@ class Address:
     def options(self, model: type[Options]) -> Options:
         """The query string as a pydantic model. Unknown or bad options raise `InputError`."""
         return validated(model, self.query, f"{self.scheme}:// option")
-
-
-def open_source(source: str | PathLike[str], settings: Settings | None = None) -> Source:
-    """Open ``lsl://NAME``, an amplifier's address, ``sim://``, a recording or a run's folder."""
-    from rtstpe.channels.montage import apply_montage
-
-    address = Address.parse(fspath(source))
-    settings = settings or Settings()
-    openers = entry_points(group="rtstpe.sources")
-    if address.scheme not in openers.names:
-        known = listing(f"{name}://" for name in sorted(openers.names - {"file"}))
-        raise InputError(f"Unknown source '{address.scheme}://'. Use {known} or a file's path.")
-    opened: Source = openers[address.scheme].load()(address, settings)
-    try:
-        opened.info = apply_montage(opened.info, settings.montage)
-    except BaseException:
-        opened.close()
-        raise
-    return opened

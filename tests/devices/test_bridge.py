@@ -9,7 +9,7 @@ import pytest
 
 from rtstpe import Channel, StreamInfo, open_source
 from rtstpe.devices.lsl.outlets import Bridge
-from rtstpe.stream.items import Break, Chunk, Marker
+from rtstpe.model.items import Break, Chunk, Marker
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import of, ramp, samples, stamps
 from tests.support.processes import unique_name

@@ -11,7 +11,7 @@ import pytest
 
 from rtstpe import Channel, Outcome, Settings, StreamInfo, open_source
 from rtstpe.devices.emulators.playback import TriggerPort
-from rtstpe.stream.items import Break, Chunk, Marker
+from rtstpe.model.items import Break, Chunk, Marker
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import of, printed_address, read_samples, samples
 from tests.support.processes import free_endpoint, unique_name, wait_until

@@ -10,7 +10,7 @@ import pytest
 from pylsl import local_clock
 
 from rtstpe import Settings, open_source
-from rtstpe.stream.items import ClockOffset, Marker, Notice
+from rtstpe.model.items import ClockOffset, Marker, Notice
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import marker_outlet, of, outlet, read_samples, read_until
 from tests.support.processes import unique_name

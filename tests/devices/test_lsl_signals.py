@@ -12,7 +12,7 @@ from pylsl import local_clock
 from rtstpe import InputError, open_source
 from rtstpe.devices.lsl.offsets import BestOffset
 from rtstpe.errors import RunError
-from rtstpe.stream.items import Break, Chunk, ClockOffset, SourceState
+from rtstpe.model.items import Break, Chunk, ClockOffset, SourceState
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import (
     WITH_TRIGGER,

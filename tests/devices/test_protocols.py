@@ -16,7 +16,7 @@ from rtstpe.devices.tcp.packets import MAX_BODY_BYTES
 from rtstpe.devices.tcp.scan import ScanSession
 from rtstpe.devices.tcp.session import Block, Event
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Notice
+from rtstpe.model.items import Notice
 from rtstpe.stream.source import Address
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import of

@@ -5,8 +5,8 @@ import pytest
 
 from rtstpe.devices.tcp.session import Block, Event
 from rtstpe.devices.tcp.stamps import Stamper
+from rtstpe.model.items import Break, Chunk, Marker
 from rtstpe.stream.clock import SampleClock
-from rtstpe.stream.items import Break, Chunk, Marker
 from tests.support.amplifiers import of, ramp, samples, stamps
 
 RATE, SIZE = 1000, 40

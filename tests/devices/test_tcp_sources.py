@@ -11,7 +11,7 @@ from pylsl import local_clock
 
 from rtstpe import InputError, Settings, open_source
 from rtstpe.errors import RunError
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Marker, SourceState
+from rtstpe.model.items import Break, Chunk, ClockOffset, Marker, SourceState
 from tests.support import amplifiers as wire
 from tests.support.amplifiers import ScriptedServer, of, ramp, read_samples, read_until, samples
 from tests.support.processes import free_port, unique_name, wait_until

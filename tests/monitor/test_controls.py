@@ -8,9 +8,9 @@ from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
+from rtstpe.config.file import read_settings_file
+from rtstpe.config.settings import Settings
 from rtstpe.monitor import theme
-from rtstpe.settings import Settings
-from rtstpe.settings.file import read_settings_file
 from tests.support.monitor_operator import drawn_value, pixels, text, where
 
 

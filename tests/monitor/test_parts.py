@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtstpe.denoisers.wavelet_basis import WaveletBasis
-from rtstpe.layout import EpochLayout
-from rtstpe.measure.peaks import measure_peaks
+from rtstpe.config.settings import Settings
+from rtstpe.methods.wavelet.basis import WaveletBasis
+from rtstpe.model.layout import EpochLayout
 from rtstpe.monitor import previews
 from rtstpe.monitor.gaps import Gaps
 from rtstpe.monitor.health import Level, readings
@@ -17,8 +17,8 @@ from rtstpe.monitor.run_state import RunState
 from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.monitor.spool import TrialSpool
 from rtstpe.monitor.terminal import TerminalStatus
-from rtstpe.outputs.wire import Message
-from rtstpe.settings import Settings
+from rtstpe.network.wire import Message
+from rtstpe.numerics.peaks import measure_peaks
 from tests.support.scripted_run import cap, status_of
 
 LAYOUT = EpochLayout(("a", "b"), 250.0, -0.2, 176, Settings().component)

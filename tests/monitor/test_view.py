@@ -11,7 +11,7 @@ import pytest
 from PySide6.QtGui import QGuiApplication, QImage
 
 from rtstpe.monitor import launch, theme
-from rtstpe.outputs.subscriber import Subscriber
+from rtstpe.network.subscriber import Subscriber
 from tests.support.display import xvfb
 from tests.support.monitor_operator import text
 from tests.support.processes import free_endpoint, wait_until

@@ -12,8 +12,8 @@ import pytest
 from click.testing import CliRunner
 
 from rtstpe.cli.main import cli
+from rtstpe.config.settings import Settings
 from rtstpe.replay.study_jobs import jobs_for
-from rtstpe.settings import Settings
 from tests.support.processes import free_port, wait_until
 from tests.support.recordings import play, write_edf
 

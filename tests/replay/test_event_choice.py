@@ -4,10 +4,10 @@ import mne
 import numpy as np
 import pytest
 
+from rtstpe.config.settings import Settings
+from rtstpe.core.processor import Processor
 from rtstpe.errors import InputError
-from rtstpe.processor import Processor
-from rtstpe.results import Outcome
-from rtstpe.settings import Settings
+from rtstpe.model.results import Outcome
 from tests.support.recordings import play, smooth_counts, write_edf
 
 RATE = 100

@@ -6,11 +6,11 @@ import mne
 import numpy as np
 import pytest
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
+from rtstpe.model.items import ReadyEpoch
 from rtstpe.run.offline import process_recording
-from rtstpe.settings import Settings
 from rtstpe.storage.stored_run import StoredRun
-from rtstpe.stream.items import ReadyEpoch
 from tests.support.recordings import play, smooth_counts, write_cnt, write_edf
 
 

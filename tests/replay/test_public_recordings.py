@@ -9,7 +9,7 @@ import pyxdf
 from pymatreader import read_mat
 
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Chunk, Marker, ReadyEpoch
+from rtstpe.model.items import Chunk, Marker, ReadyEpoch
 from tests.support.recordings import play
 
 pytestmark = pytest.mark.filterwarnings("ignore:Complex objects")

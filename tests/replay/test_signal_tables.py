@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rtstpe.errors import InputError
+from rtstpe.model.items import Marker
 from rtstpe.replay.readers import table_blocks
-from rtstpe.stream.items import Marker
 from tests.support.recordings import play, smooth_counts
 
 DATA = smooth_counts(600, 2) / 8

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from rtstpe.config.settings import Settings
+from rtstpe.core.processor import Processor
 from rtstpe.errors import InputError
-from rtstpe.processor import Processor
-from rtstpe.settings import Settings
-from rtstpe.stream.source import open_source
+from rtstpe.run.opening import open_source
 from tests.support.recordings import play
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtstpe.errors import InputError
-from rtstpe.stream.items import Marker
+from rtstpe.model.items import Marker
 from tests.support.recordings import (
     XDF_BOUNDARY,
     play,

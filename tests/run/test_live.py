@@ -12,10 +12,10 @@ import pytest
 import zmq
 
 from rtstpe import Settings, Subscriber, Trial
-from rtstpe.denoisers.sliding_iica import IicaJob
-from rtstpe.outputs.wire import control_endpoint
-from rtstpe.processor import Core
-from rtstpe.results import Skipped
+from rtstpe.core.engine import Core
+from rtstpe.methods.iica.sliding import IicaJob
+from rtstpe.model.results import Skipped
+from rtstpe.network.wire import control_endpoint
 from rtstpe.run.lanes import Lanes
 from rtstpe.run.slow_lane import CAPACITY
 from tests.support.live_runs import SMALL, until_finished, watched
@@ -99,7 +99,7 @@ def overloaded_lanes(monkeypatch, live, threads):
         for item in items:
             lanes.push(item)
             backlog = max(backlog, lanes.backlog)
-            if core.front.stimuli.count == 100:
+            if core.status()["codes_seen"].get("1") == 100:
                 released.set()
                 wait_until(lambda: lanes.collect() or lanes.backlog < CAPACITY // 2)
         lanes.finish()
@@ -116,7 +116,7 @@ def test_when_iica_cannot_keep_up_it_skips_aloud_and_changes_no_other_result(mon
     assert run.backlog == CAPACITY
     assert 20 < len(run.skipped) == run.core.summary()["iica_skipped"] < 30
     assert run.missing == [("iica", trial) for trial in run.skipped]
-    assert any("--iica-passes" in warning for warning in run.core.warnings)
+    assert any("--iica-passes" in warning for warning in run.core.summary()["warnings"])
 
 
 @pytest.mark.parametrize("threads", [1, 3])

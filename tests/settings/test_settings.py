@@ -1,11 +1,13 @@
-from pathlib import Path
-
+import click
 import pytest
 
+from docs import settings_page
 from rtstpe import InputError, Settings
-from rtstpe.cli.options import ALL_FLAGS, settings_from
-from rtstpe.settings.checks import edge_doubt
-from rtstpe.settings.file import read_settings_file, settings_text
+from rtstpe.cli.main import cli
+from rtstpe.config.file import read_settings_file, settings_text
+from rtstpe.config.flags import settings_from
+from rtstpe.config.settings import described_settings
+from rtstpe.core.advice import filter_edge_warnings
 
 CLEAN = """\
 event = ["target=2", "tone=S  1", "µ=3,4"]
@@ -72,8 +74,10 @@ def test_a_slip_in_the_file_is_named(tmp_path, line, remedy):
 
 def test_a_component_at_the_filters_edge_is_doubted():
     late = Settings(component=["N100:neg:50:150", "P300:pos:250:500"])
-    assert "window of P300 " in edge_doubt(late)[0]
-    assert not edge_doubt(late.replace(lookahead=0.5)) and not edge_doubt(Settings())
+    assert "window of P300 " in filter_edge_warnings(late)[0].text
+    assert not filter_edge_warnings(late.replace(lookahead=0.5)) and not filter_edge_warnings(
+        Settings()
+    )
 
 
 def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
@@ -83,14 +87,21 @@ def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
     assert (settings.reject, settings.band, settings.seed) == (50, (0.5, 30), 3)
 
 
+def test_every_setting_has_a_flag_and_a_sentence_of_help():
+    run = cli.get_command(click.Context(cli), "run")
+    flags = {each.name: each for each in run.get_params(click.Context(run))}
+    assert set(Settings.model_fields) - set(flags) == {"rule"}
+    assert all(setting.help.endswith(".") for setting in described_settings().values())
+    assert flags["band"].help.endswith("[1 20]")
+
+
+def test_the_page_of_settings_is_up_to_date():
+    page = settings_page.PAGE.read_text(encoding="utf-8")
+    assert page == settings_page.updated(page), "run: python -m docs.settings_page"
+
+
 def test_wavelet_windows_select_their_rule():
     assert Settings(wavelet_window="d4:50:250").wavelet_rule == "windows"
-
-
-def test_every_setting_has_a_flag_and_is_documented():
-    assert set(ALL_FLAGS) == set(Settings.model_fields) - {"rule"}
-    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
-    assert [name for name in Settings.model_fields if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize(

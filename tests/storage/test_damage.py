@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import pyxdf
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
+from rtstpe.model.items import Break, Change, Chunk, ClockOffset, Marker, Notice
 from rtstpe.storage import backlog, disk
 from rtstpe.storage.block_encoder import BlockEncoder
 from rtstpe.storage.recorder import Recorder
 from rtstpe.storage.stored_run import StoredRun
 from rtstpe.storage.writer import ResultWriter
-from rtstpe.stream.items import Break, Change, Chunk, ClockOffset, Marker, Notice
 from tests.support.processes import wait_until
 from tests.support.stored import INFO, LAYOUT, bits, chunks, opened, outcome, replayed, trial
 

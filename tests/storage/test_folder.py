@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.settings import Settings
 from rtstpe.storage.folder import dated_folder, prepare_folder
 from rtstpe.storage.writer import ResultWriter
 from tests.support.stored import LAYOUT, chunks, outcome, record, trial, write_run

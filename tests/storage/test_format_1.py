@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtstpe.results import Decision, Outcome
+from rtstpe.model.items import Change, Chunk, Marker
+from rtstpe.model.results import Decision, Outcome
 from rtstpe.storage.stored_run import StoredRun
-from rtstpe.stream.items import Change, Chunk, Marker
 from tests.support.stored import opened
 
 FOLDER = Path(__file__).with_name("format_1")

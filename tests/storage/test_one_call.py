@@ -7,8 +7,8 @@ import pytest
 
 import rtstpe
 from rtstpe import InputError, Settings
-from rtstpe.denoisers.batch import batch_wavelet
-from rtstpe.layout import EpochLayout
+from rtstpe.methods.wavelet.denoiser import batch_wavelet
+from rtstpe.model.layout import EpochLayout
 
 TIMES = -0.2 + np.arange(176) / 250
 WAVE = 6 * np.exp(-(((TIMES - 0.2) / 0.04) ** 2)) - 8 * np.exp(-(((TIMES - 0.1) / 0.03) ** 2))

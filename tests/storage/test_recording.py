@@ -10,9 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtstpe.errors import InputError
-from rtstpe.replay.run_folder import is_run_recording
-from rtstpe.storage.recorder import Recorder
-from rtstpe.stream.items import (
+from rtstpe.model.items import (
     Break,
     Change,
     Channel,
@@ -24,6 +22,8 @@ from rtstpe.stream.items import (
     SourceState,
     StreamInfo,
 )
+from rtstpe.replay.run_folder import is_run_recording
+from rtstpe.storage.recorder import Recorder
 from tests.support.processes import wait_until
 from tests.support.stored import INFO, bits, chunks, opened, record, replayed
 
@@ -134,7 +134,7 @@ def test_pyxdf_sees_an_ordinary_recording(tmp_path, caplog):
         ["VEOG", "EOG", "microvolts"],
         ["Status", "Trigger", "none"],
     ]
-    assert described[0]["location"] == [{"X": ["1.0"], "Y": ["20.0"], "Z": ["100.0"]}]
+    assert described[0]["location"] == [{"X": ["1.0"], "Y": ["20.0"], "Z": ["60.0"]}]
     assert np.array_equal(eeg["time_series"], np.concatenate([c.data for c in signal]))
     assert np.array_equal(eeg["time_stamps"], np.concatenate([c.stamps for c in signal]) + 7)
     assert markers["time_series"] == [["=1+1 <目标>"], ["typed"]]

@@ -9,9 +9,9 @@ import pytest
 import pyxdf
 
 from rtstpe import Settings, Subscriber
+from rtstpe.model.items import Chunk
 from rtstpe.run.offline import process_recording
 from rtstpe.storage.stored_run import StoredRun
-from rtstpe.stream.items import Chunk
 from tests.support.processes import Commands, free_endpoint, wait_until
 from tests.support.stored import replayed
 from tests.support.wobbly_amplifier import SFREQ, WobblyAmplifier

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
-from rtstpe.results import Decision, Score, Skipped
-from rtstpe.settings import Settings
+from rtstpe.model.results import Decision, Score, Skipped
 from rtstpe.storage.cells import original_text, text_cell
 from rtstpe.storage.stored_run import StoredRun
 from rtstpe.storage.writer import ResultWriter
@@ -37,7 +37,7 @@ def results(n_trials=4):
         yield Decision(
             rule="big", trial=number, condition="tone", status="ok", fired=True, value=-0.1
         )
-    yield Skipped(0, "tone")
+    yield Skipped(0, "tone", "iica")
 
 
 def rows(path):

@@ -34,7 +34,7 @@ def fitted(stamps, size=13, sfreq=SFREQ):
     stretches = [
         s for chunk in chunks(data, stamps, size) for s in clock.push(chunk.data, chunk.stamps)
     ]
-    return np.concatenate([s.times for s in stretches]), [s.gap for s in stretches if s.gap]
+    return np.concatenate([s.times for s in stretches]), [s.gap.reason for s in stretches if s.gap]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtstpe import Marker, Outcome, Processor, Settings
-from rtstpe.stream.items import Break, ClockOffset, SourceState
+from rtstpe.model.items import Break, ClockOffset, SourceState
 from tests.support.synthetic import chunks, interleaved, play, recording, regular, stream
 
 INFO = stream()

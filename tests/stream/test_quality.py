@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtstpe import Outcome, Settings
-from rtstpe.processor import Core
+from rtstpe.core.engine import Core
 from tests.support.synthetic import play, recording, regular, stream
 
 ONSETS = range(1500, 19_000, 500)
@@ -73,12 +73,12 @@ def test_mains_offset_clipping_and_biosemi_flags_are_in_the_status():
     core = Core(info, Settings(methods=()))
     for chunk in regular(info, data):
         list(core.step(chunk))
-    status = core.front.health.status()
+    status = core.status()
     assert "saturated" in status["quality"].pop("Fz")
     assert status["quality"] == {"Cz": ["mains"], "Pz": ["offset"]}
     assert status["bad"] == ["Fz"]
     assert status["amplifier"] == {"battery_low": True, "cms_in_range": False}
-    assert any("battery" in warning for warning in core.warnings)
+    assert any("battery" in warning for warning in status["warnings"])
 
 
 @pytest.mark.parametrize(("factor", "remedy"), [(1e-6, "1e+06"), (1e-3, "1000"), (1e6, "1e-06")])

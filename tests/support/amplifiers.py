@@ -12,7 +12,7 @@ import numpy as np
 import pylsl
 
 from rtstpe.devices.lsl.outlets import describe
-from rtstpe.stream.items import Chunk
+from rtstpe.model.items import Chunk
 from tests.support.processes import wait_until
 
 

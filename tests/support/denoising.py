@@ -4,8 +4,8 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.paper_simulation import evoked_response
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.model.layout import EpochLayout
 
 
 def make_layout(channels=1, sfreq=250.0, n_times=175, tmin=-0.2):

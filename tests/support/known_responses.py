@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from rtstpe.layout import EpochLayout
-from rtstpe.settings import Settings
+from rtstpe.config.settings import Settings
+from rtstpe.model.layout import EpochLayout
 
 #: Microvolts, and milliseconds to the peak and of spread.
 N100, P200 = (-6.0, 100.0, 16.0), (5.0, 190.0, 22.0)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.settings import Settings
-from rtstpe.stream.items import Break, Chunk, ClockOffset, Marker, Notice, ReadyEpoch, StreamInfo
-from rtstpe.stream.source import open_source
+from rtstpe.config.settings import Settings
+from rtstpe.model.items import Break, Chunk, ClockOffset, Marker, Notice, ReadyEpoch, StreamInfo
+from rtstpe.run.opening import open_source
 
 XDF_BOUNDARY = b"\x01\x12\x05\x00" + bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 

@@ -8,9 +8,9 @@ from collections import Counter, defaultdict
 import numpy as np
 import zmq
 
-from rtstpe.outputs.wire import Message, control_endpoint, encode
-from rtstpe.settings import Settings
-from rtstpe.settings.file import settings_values
+from rtstpe.config.file import settings_values
+from rtstpe.config.settings import Settings
+from rtstpe.network.wire import Message, control_endpoint, encode
 from tests.support.processes import wait_until
 
 SFREQ, TMIN, N_TIMES = 250.0, -0.2, 176

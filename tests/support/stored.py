@@ -4,13 +4,13 @@ from dataclasses import astuple
 
 import numpy as np
 
-from rtstpe.layout import EpochLayout
+from rtstpe.config.settings import Settings
+from rtstpe.model.items import Channel, Chunk, ReadyEpoch, StreamInfo
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Measures, Outcome, Trial
 from rtstpe.replay.run_folder import open_run_folder
-from rtstpe.results import Measures, Outcome, Trial
-from rtstpe.settings import Settings
 from rtstpe.storage.recorder import Recorder
 from rtstpe.storage.writer import ResultWriter
-from rtstpe.stream.items import Channel, Chunk, ReadyEpoch, StreamInfo
 from rtstpe.stream.source import Address
 
 INFO = StreamInfo(

@@ -1,11 +1,15 @@
 """Signals whose every response is known, and a way to play them through the processor."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from rtstpe import Channel, Chunk, Decision, Outcome, Processor, Settings, StreamInfo, Trial
-from rtstpe.stream.items import Notice
+from rtstpe import Channel, Chunk, Decision, Outcome, Settings, StreamInfo, Trial
+from rtstpe.core.engine import Core
+from rtstpe.core.slow_work import InlineLane, drive
+from rtstpe.model.items import Notice
+from rtstpe.model.results import FastLaneDone, MetricsChanged
 
 
 def stream(n_channels=2, sfreq=1000.0, trigger=False, **more):
@@ -54,6 +58,8 @@ def interleaved(signal, arrivals):
 class Played:
     results: list
     summary: dict
+    #: What each ``metrics`` message would have carried.
+    metrics: list
 
     def of(self, kind):
         return [result for result in self.results if isinstance(result, kind)]
@@ -80,6 +86,11 @@ class Played:
 
 
 def play(info, items, **settings):
-    processor = Processor(info, Settings(**{"methods": (), **settings}))
-    results = [result for item in items for result in processor.push(item)]
-    return Played(results + processor.finish(), processor.summary())
+    core, results, metrics = Core(info, Settings(**{"methods": (), **settings})), [], []
+    steps = chain((step for item in items for step in core.step(item)), core.end())
+    for result in drive(steps, core, InlineLane()):
+        if isinstance(result, MetricsChanged):
+            metrics.append(core.metrics(result.trial, result.condition))
+        elif not isinstance(result, FastLaneDone):
+            results.append(result)
+    return Played(results, core.summary(), metrics)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64
-from rtstpe.stream.items import Position
+from rtstpe.model.items import Position
 
 GRID = 56
 

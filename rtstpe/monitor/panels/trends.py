@@ -28,7 +28,7 @@ class TrendsPanel(Panel):
     def draw(self, figure: Figure, scene: Scene) -> None:
         self.axes = ()
         series, em = scene.denoised, figure.em
-        virtual = scene.method_label == "spatial"
+        virtual = scene.has_own_channels
         detail = f"{scene.method_label} · {scene.condition_label if virtual else scene.subject}"
         name = theme.fitted(scene.component.name, figure.small, room=6 * em)[0]
         title = f"{'Sham ' * scene.choices.sham}{name} by trial"
@@ -126,7 +126,7 @@ def _acts_on(rule: dict[str, Any], scene: Scene, measure: str) -> bool:
     return (
         watched == (scene.method_label, scene.component.name, measure)
         and rule.get("condition") in (None, scene.condition)
-        and (scene.method == "spatial" or scene.find(rule.get("channel")) == scene.channel)
+        and (scene.has_own_channels or scene.find(rule.get("channel")) == scene.channel)
     )
 
 

@@ -6,12 +6,12 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QMouseEvent
 
+from rtstpe.model.component import Component
 from rtstpe.monitor import theme
 from rtstpe.monitor.axes import Axes, round_up
 from rtstpe.monitor.figure import CENTRE, Figure
 from rtstpe.monitor.panels.panel import Panel
 from rtstpe.monitor.scene import Scene
-from rtstpe.settings import Component
 
 _GRIP_PIXELS = 5
 

@@ -1,0 +1,1 @@
+"""The public calls that work on whole sets of trials."""

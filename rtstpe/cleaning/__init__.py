@@ -1,0 +1,1 @@
+"""The steps between a filtered epoch and the methods."""

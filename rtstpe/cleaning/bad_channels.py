@@ -1,0 +1,52 @@
+"""Finds the channels that are flat or not finite in one epoch."""
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Float64
+from rtstpe.cleaning.step import Draft
+from rtstpe.errors import listing
+from rtstpe.model.causes import Cause, Rejection
+from rtstpe.numerics.flat import is_flat
+from rtstpe.numerics.jit import kernel
+from rtstpe.stream.selection import Selection
+
+
+@kernel()
+def _peak_to_peak(samples: Float64) -> Float64:
+    """Each channel's highest less its lowest value; NaN if any is not finite."""
+    low, high, poison = samples[0].copy(), samples[0].copy(), np.zeros(samples.shape[1])
+    for at in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            value = samples[at, channel]
+            low[channel] = value if value < low[channel] else low[channel]
+            high[channel] = value if value > high[channel] else high[channel]
+            poison[channel] += value * 0.0
+    ranges: Float64 = high - low + poison
+    return ranges
+
+
+class FindBadChannels:
+    """Flat channels become bad. The epoch is rejected if too little is left to go on with."""
+
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+        self._needed = selection.in_reference.copy()
+        self._needed[selection.picks] = True
+        self._named_reference = selection.in_reference & (not selection.average)
+
+    def apply(self, draft: Draft) -> Rejection | None:
+        selection, ranges = self._selection, _peak_to_peak(draft.samples)
+        draft.bad, draft.missing = draft.bad | is_flat(ranges), np.isnan(ranges)
+        if (broken := draft.missing & self._needed & ~draft.bad).any():
+            reason = f"samples that are not numbers on {self._names(broken)}"
+            return Rejection(Cause.NOT_FINITE, reason)
+        if (spoilt := self._named_reference & draft.bad).any():
+            reason = f"the reference channel {self._names(spoilt)} is flat or bad"
+            return Rejection(Cause.BAD_REFERENCE, reason)
+        no_average = selection.average and selection.reference_without(draft.bad).sum() < 2
+        if no_average or draft.bad[selection.picks].all():
+            return Rejection(Cause.BAD_CHANNELS, "too many channels are flat or bad")
+        return None
+
+    def _names(self, which: Bools) -> str:
+        return listing((self._selection.names[at] for at in np.flatnonzero(which)), 4)

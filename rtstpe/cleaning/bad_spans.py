@@ -1,0 +1,34 @@
+"""Stretches that a recording marks as bad. As in MNE, they reject the epochs that overlap them."""
+
+from typing import NamedTuple
+
+from rtstpe.cleaning.step import Draft
+from rtstpe.model.causes import Cause, Rejection
+from rtstpe.model.layout import EpochLayout
+
+# Onsets are rounded, and a span that only borders on an epoch does not overlap it.
+_ROUNDING_S = 2e-6
+
+
+class BadSpan(NamedTuple):
+    """In seconds, on the clock of an outcome's ``onset``, or of its ``onset_s`` if ``counted``."""
+
+    onset: float
+    label: str
+    duration: float
+    counted: bool = False
+
+
+class RejectBadSpans:
+    def __init__(self, layout: EpochLayout) -> None:
+        self.spans: list[BadSpan] = []
+        self._layout = layout
+
+    def apply(self, draft: Draft) -> Rejection | None:
+        outcome, layout = draft.outcome, self._layout
+        for span in self.spans:
+            start = (outcome.onset_s if span.counted else outcome.onset) + layout.tmin
+            stop = start + layout.n_times / layout.sfreq
+            if start - span.duration + _ROUNDING_S < span.onset < stop - _ROUNDING_S:
+                return Rejection(Cause.BAD_SPAN, f"marked as bad ({span.label})")
+        return None

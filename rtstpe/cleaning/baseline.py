@@ -1,0 +1,29 @@
+"""Baseline correction."""
+
+import numpy as np
+
+from rtstpe.arrays import Float64
+from rtstpe.cleaning.step import Draft
+from rtstpe.model.layout import EpochLayout
+from rtstpe.numerics.jit import kernel
+
+
+@kernel(fastmath={"reassoc"})
+def _subtract_baseline(samples: Float64, start: int, stop: int) -> None:
+    level = np.zeros(samples.shape[1])
+    for at in range(start, stop):
+        for channel in range(samples.shape[1]):
+            level[channel] += samples[at, channel] * (1 / (stop - start))
+    for at in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            samples[at, channel] -= level[channel]
+
+
+class SubtractBaseline:
+    """Subtracts each channel's mean up to and including time zero, if the epoch starts earlier."""
+
+    def __init__(self, layout: EpochLayout) -> None:
+        self._stop = int((layout.times <= 1e-9).sum()) if layout.tmin < 0 else 0
+
+    def apply(self, draft: Draft) -> None:
+        _subtract_baseline(draft.samples, 0, self._stop)

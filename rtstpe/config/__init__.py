@@ -1,0 +1,1 @@
+"""All settings as one object, and its two other forms: the TOML file and the flags."""

@@ -1,0 +1,56 @@
+"""Checks between the settings of different stages. Each stage checks its own."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from rtstpe.errors import listing
+from rtstpe.events.labels import code_of
+from rtstpe.methods.registry import find_method
+from rtstpe.model.results import FILTERED
+from rtstpe.settings.stages import StageSettings
+
+
+def check_across_stages(settings: StageSettings, methods: Sequence[str]) -> None:
+    """Raise ValueError with the first contradiction."""
+    _no_repeats((component.name for component in settings.component), "component")
+    _check_events(settings)
+    _check_rules(settings, (FILTERED, *methods))
+
+
+def _no_repeats(names: Iterable[str], noun: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"The {noun} '{name}' is given {count} times. Keep one.")
+
+
+def _check_events(settings: StageSettings) -> None:
+    distinct = ({code_of(code) for code in codes} for codes in settings.event.values())
+    _no_repeats((code for codes in distinct for code in codes), "event code")
+    for used in (settings.target, *(rule.condition for rule in settings.rule)):
+        if used is not None and settings.event and used not in settings.event:
+            raise ValueError(f"No condition is named '{used}'. Use {listing(settings.event)}.")
+
+
+def _check_rules(settings: StageSettings, methods: Sequence[str]) -> None:
+    _no_repeats((rule.name for rule in settings.rule), "rule")
+    components = [component.name for component in settings.component]
+    for rule in settings.rule:
+        for noun, name, known in (
+            ("method", rule.method, methods),
+            ("component", rule.component, components),
+        ):
+            if name not in known:
+                raise ValueError(
+                    f"The rule '{rule.name}' uses the {noun} '{name}', which this run lacks. "
+                    f"Add it, or use one of {listing(known)}."
+                )
+        method = find_method(rule.method)
+        one_channel = len(method.channels or ()) == 1 or not method.is_available
+        if rule.channel is None and not one_channel:
+            raise ValueError(f"The rule '{rule.name}' needs a channel, as in channel = \"Cz\".")
+        epoch_end = settings.tmax + settings.lookahead
+        if rule.deadline is not None and rule.deadline <= epoch_end:
+            raise ValueError(
+                f"The rule '{rule.name}' would always be late: its deadline counts from the "
+                f"stimulus, and the epoch ends at {epoch_end:g} s. Give a later deadline."
+            )

@@ -1,1 +1,0 @@
-"""Closed-loop rules and the control socket."""

@@ -1,0 +1,89 @@
+"""Warnings about a run that is not giving what its user expects."""
+
+from collections.abc import Collection, Iterator
+
+from rtstpe.errors import listing
+from rtstpe.events.labels import code_of
+from rtstpe.events.stimuli import StimulusSelector
+from rtstpe.methods.protocol import Method
+from rtstpe.model.causes import Cause, NoticeCause
+from rtstpe.model.items import Notice
+from rtstpe.model.results import Outcome
+from rtstpe.settings.signal import EpochSettings
+
+_PATIENCE_S = 30.0
+_REJECTED_IN_A_ROW = 10
+#: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
+_EDGE_S = 0.2
+
+
+def filter_edge_warnings(settings: EpochSettings) -> list[Notice]:
+    """A warning if a component is measured where the filter depends on signal not yet seen."""
+    clear_ms = round((settings.tmax + settings.lookahead - _EDGE_S) * 1000)
+    late = [component.name for component in settings.component if component.to_ms > clear_ms]
+    text = (
+        f"The window of {listing(late)} reaches into the epoch's last {_EDGE_S * 1000:g} ms, where "
+        "the filter lacks the signal that follows, and can shrink a slow wave by a fifth. "
+        "Add --lookahead 0.5 to match offline filtering."
+    )
+    return [Notice(text, NoticeCause.FILTER_EDGE)] if late else []
+
+
+class Adviser:
+    """``relied_on`` holds the conditions that the target score and the rules name."""
+
+    def __init__(self, stimuli: StimulusSelector, relied_on: Collection[str]) -> None:
+        self._stimuli, self._relied_on = stimuli, relied_on
+        self._said: set[tuple[NoticeCause, object]] = set()
+        self._patient = True
+        self._rejected_in_a_row = 0
+
+    def as_time_passes(self, seconds: float) -> Iterator[Notice]:
+        if seconds >= _PATIENCE_S and self._patient:
+            self._patient = False
+            if text := self._stimuli.absent_codes():
+                yield Notice(f"After {_PATIENCE_S:g} s: {text}", NoticeCause.ABSENT_CODES)
+
+    def on_outcome(self, outcome: Outcome) -> Iterator[Notice]:
+        self._rejected_in_a_row = 0 if outcome.cause is None else self._rejected_in_a_row + 1
+        if outcome.cause in (Cause.OTHER_CLOCK, Cause.TOO_MANY_CONDITIONS):
+            text = f"Markers make no trials: {outcome.reason}."
+            yield from self._once(text, NoticeCause.UNUSABLE_MARKERS, outcome.cause)
+        elif self._rejected_in_a_row == _REJECTED_IN_A_ROW:
+            yield Notice(
+                f"The last {_REJECTED_IN_A_ROW} trials were all rejected; trial {outcome.trial}: "
+                f"{outcome.reason}.{_remedy(outcome)}",
+                NoticeCause.REJECTIONS,
+            )
+
+    def on_skip(self, method: Method, trial: int, sham: bool) -> Iterator[Notice]:
+        what = "the sham control of some trials" if sham else "some trials"
+        text = (
+            f"{method.title or method.name} cannot keep up, and skips {what}, from trial {trial} "
+            "on. The fast methods are complete. Use fewer --channels or --iica-passes, or replay "
+            "the run: that skips none."
+        )
+        yield from self._once(text, NoticeCause.SLOW_LANE, (method.name, sham))
+
+    def at_the_end(self, conditions: Collection[str]) -> Iterator[Notice]:
+        if text := self._stimuli.absent_codes():
+            yield from self._once(text, NoticeCause.ABSENT_CODES)
+        seen = {code_of(name) for name in conditions}
+        for name in self._relied_on:
+            if conditions and code_of(name) not in seen:
+                others = f"The conditions were {listing(conditions)}."
+                text = f"No trial had the condition '{name}'. {others}"
+                yield from self._once(text, NoticeCause.ABSENT_CONDITION, name)
+
+    def _once(self, text: str, cause: NoticeCause, about: object = None) -> Iterator[Notice]:
+        if (cause, about) not in self._said:
+            self._said.add((cause, about))
+            yield Notice(text, cause)
+
+
+def _remedy(outcome: Outcome) -> str:
+    if outcome.outcome == "artifact":
+        return " Check the electrodes, or change --reject, --bad or --reference."
+    if outcome.cause is Cause.TIMESTAMPS_BACKWARD:
+        return " A sender that pushes faster than real time must give its own stamps."
+    return ""

@@ -1,0 +1,303 @@
+"""The synchronous core. It holds no socket, thread or clock, which is why replay equals live."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtstpe.arrays import Float32
+from rtstpe.channels.names import find_channel
+from rtstpe.cleaning.bad_spans import BadSpan
+from rtstpe.cleaning.stage import CleaningStage
+from rtstpe.config.settings import Settings
+from rtstpe.core.advice import Adviser, filter_edge_warnings
+from rtstpe.core.pipeline import TrialPipeline
+from rtstpe.core.rules import RuleEngine
+from rtstpe.core.slow_work import SlowWork, Step
+from rtstpe.errors import InputError
+from rtstpe.events.stimuli import Stimulus
+from rtstpe.model.causes import NoticeCause, Rejection
+from rtstpe.model.items import (
+    Break,
+    Change,
+    Chunk,
+    ClockOffset,
+    Item,
+    Marker,
+    Notice,
+    ReadyEpoch,
+    SourceState,
+    StreamInfo,
+)
+from rtstpe.model.results import Decision, Metrics, Result, Skipped, Trial
+from rtstpe.statistics.outcomes import OutcomeCounts
+from rtstpe.stream.epocher import Cut
+from rtstpe.stream.front_end import Event, FrontEnd
+from rtstpe.text.json import json_values
+
+_NOTICES_KEPT, _NOTICES_IN_STATUS = 100, 20
+
+
+class Core:
+    """Gives each result the moment it is known, and leaves slow methods to the caller.
+
+    Pass what `step` and `end` give through `slow_work.drive`.
+    """
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        self.info, self.settings = info, settings
+        self._front = FrontEnd(info, settings)
+        self.layout = self._front.layout
+        self._cleaning = CleaningStage(self._front.selection, self.layout, settings)
+        self._pipeline = TrialPipeline(self.layout, settings)
+        self._rules = RuleEngine(settings.rule, self.layout)
+        relied_on = (settings.target, *(rule.condition for rule in settings.rule))
+        self._adviser = Adviser(self._front.stimuli, [n for n in relied_on if n is not None])
+        self._counts = OutcomeCounts()
+        #: What is known to be amiss before the first item.
+        self.first_notices = [
+            *(() if info.epoch_shape else filter_edge_warnings(settings)),
+            *self._pipeline.failure_notices(),
+        ]
+        self._notices: deque[Notice] = deque(maxlen=_NOTICES_KEPT - len(self.first_notices))
+        #: The trials for which a live run's slow lane had no time.
+        self.slow_skipped = 0
+        self._last_marker_s: float | None = None
+        self._stopped_because: str | None = None
+        #: The first trial after each reset of the averages.
+        self._resets_at: list[int] = []
+
+    @property
+    def done(self) -> bool:
+        """A limit has been reached and every trial is settled, so further items are ignored."""
+        return self._front.done
+
+    @property
+    def seconds(self) -> float:
+        """The length of the signal so far."""
+        return self._front.buffer.seconds
+
+    @property
+    def n_samples(self) -> int:
+        return self._front.buffer.count
+
+    @property
+    def newest_time(self) -> float:
+        """The last sample's time on the local clock. There must be one."""
+        return self._front.buffer.newest_time
+
+    @property
+    def end_s(self) -> float:
+        """Where the settings end the signal; infinite if they do not."""
+        return self._front.stimuli.end_s
+
+    def step(self, item: Item) -> Iterator[Step]:
+        if not self.done:
+            yield from self._results(self._events(item))
+
+    def end(self) -> Iterator[Step]:
+        yield from self._results(self._front.interrupt("the signal ended first", final=True))
+        yield from self._results(self._pipeline.failure_notices())
+        yield from self._results(self._adviser.at_the_end(self._counts.by_condition))
+
+    def complete(self, work: SlowWork) -> Iterator[Result]:
+        for result in self._pipeline.complete(work):
+            yield result
+            yield from self._follow_up(result)
+
+    def skip(self, work: SlowWork) -> Iterator[Result]:
+        self.slow_skipped += not work.epoch.sham
+        advice = self._adviser.on_skip(work.method, work.epoch.outcome.trial, work.epoch.sham)
+        for result in (*self._pipeline.skip(work), *advice):
+            yield result
+            yield from self._follow_up(result)
+
+    def advise(self) -> Iterator[Result]:
+        """What a live run's operator should hear before the end."""
+        yield from map(self.note, self._adviser.as_time_passes(self.seconds))
+
+    def expire(self, now: float) -> Iterator[Decision]:
+        """Tell the rules the time. A live run does so between any two results, and when idle."""
+        return self._rules.expire(now)
+
+    def take_late(self) -> list[Change]:
+        """The deadlines missed since the last call, as items for the recording."""
+        late, self._rules.newly_late = self._rules.newly_late, []
+        return late
+
+    def checked(self, change: Change) -> Change:
+        """A request as it should be recorded. One that cannot take effect raises `InputError`."""
+        given = change.arguments
+        if change.kind == "threshold":
+            self._rules.changed_rule(given["rule"], given["value"])
+        if change.kind == "bad":
+            names = self._front.selection.names
+            channel = names[find_channel(given["channel"], names)]
+            return replace(change, arguments={**given, "channel": channel})
+        return change
+
+    def note(self, notice: Notice) -> Notice:
+        """Keep a warning for the status and the summary."""
+        self._notices.append(notice)
+        return notice
+
+    def cut_short(self, because: str, warning: str) -> None:
+        """Note in the summary why the run did not reach its end."""
+        self._stopped_because = because
+        self.note(Notice(warning, NoticeCause.ENDED_EARLY))
+
+    def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
+        """See `FrontEnd.recent_signal`."""
+        return self._front.recent_signal(since)
+
+    def metrics(self, trial: int, condition: str) -> Metrics:
+        average = self._pipeline.statistics.conditions[condition].average.mean
+        return Metrics(trial, condition, self._report(condition), average.astype(np.float32))
+
+    def status(self) -> dict[str, Any]:
+        """The core's changing keys of the ``status`` message. Another thread may read them."""
+        last_marker_s = self._last_marker_s
+        return {
+            "sham": self._pipeline.sham,
+            "rules": [rule.model_dump(exclude_none=True) for rule in self._rules.rules.values()],
+            **self._front.health.status(),
+            "resets_at": list(self._resets_at),
+            "last_marker_age_s": None if last_marker_s is None else self.seconds - last_marker_s,
+            **self._progress(_NOTICES_IN_STATUS),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json, as plain values."""
+        statistics = self._pipeline.statistics
+        begun = [name for name, each in statistics.conditions.items() if each.trials]
+        summary: dict[str, Any] = json_values(
+            {
+                "source": {
+                    "name": self.info.name,
+                    "sfreq": self.info.sfreq,
+                    "seconds": self.seconds,
+                    "reference": self._front.selection.reference_names,
+                    "epoched": self.info.epoch_shape is not None,
+                },
+                "channels": self.layout.channels,
+                **self._progress(_NOTICES_KEPT),
+                "rejections": self._counts.rejections(),
+                "metrics": {name: self._report(name) for name in begun},
+                "auc": statistics.auc,
+                "quality": self._front.health.fault_shares(),
+                "iica_skipped": self.slow_skipped,
+                "stopped_because": self._stopped_because,
+            }
+        )
+        return summary
+
+    def _progress(self, n_notices: int) -> dict[str, Any]:
+        notices = [*self.first_notices, *self._notices][-n_notices:]
+        return {
+            "counts": {name: dict(each) for name, each in self._counts.by_condition.items()},
+            "detected": self._pipeline.statistics.detected(self._conditions()),
+            "codes_seen": dict(self._front.stimuli.codes_seen),
+            "disabled_methods": list(self._pipeline.methods.failures),
+            "warnings": [notice.text for notice in notices],
+            "warning_causes": [notice.cause for notice in notices],
+        }
+
+    def _conditions(self) -> list[str]:
+        return list(dict.fromkeys([*self.settings.event, *self._counts.by_condition]))
+
+    def _report(self, condition: str) -> dict[str, Any]:
+        counts = dict(self._counts.by_condition[condition])
+        return {"counts": counts, **self._pipeline.report(condition)}
+
+    def _events(self, item: Item) -> Iterable[Event]:
+        front = self._front
+        match item:
+            case Chunk():
+                return front.push_chunk(item)
+            case Marker():
+                time = item.stamp + front.offsets["markers"]
+                return front.push_marker(str(item.label), float(time), float(item.stamp))
+            case ClockOffset():
+                front.offsets[item.stream] = item.offset
+                return ()
+            case Break():
+                return front.interrupt(item.reason)
+            case SourceState():
+                return () if item.state == "connected" else front.catch_up()
+            case ReadyEpoch():
+                return front.push_ready_epoch(item)
+            case Change():
+                return self._change(item)
+            case Notice():
+                return [item]
+        raise InputError(f"Push a Chunk, a Marker or a source's items, not {type(item).__name__}.")
+
+    def _change(self, change: Change) -> Iterable[Event]:
+        given = change.arguments
+        match change.kind:
+            case "marker":
+                return self._front.push_marker(given["label"], given["time"], given["time"])
+            case "threshold" if given["rule"] in self._rules.rules:  # a replay may have other rules
+                name = given["rule"]
+                self._rules.rules[name] = self._rules.changed_rule(name, given["value"])
+            case "bad":
+                self._front.mark_bad(given["channel"], given["bad"])
+            case "bad_span":
+                self._cleaning.add_bad_span(BadSpan(**given))
+            case "reset":
+                self._resets_at.append(self._counts.total)
+                self._pipeline.reset()
+                self._rules.reset()
+            case "sham":
+                self._pipeline.sham = given["on"]
+            case "stop":
+                self._stop("it was told to")
+            case "late":
+                self._rules.note_late(given["rule"], given["key"])
+        return ()
+
+    def _stop(self, reason: str) -> None:
+        self._stopped_because = self._stopped_because or reason
+        self._front.stimuli.closed = True
+
+    def _results(self, events: Iterable[Event]) -> Iterator[Step]:
+        for event in events:
+            if isinstance(event, Stimulus):
+                self._last_marker_s = self.seconds
+                self._rules.expect(event)
+                if not event.surplus:
+                    self._pipeline.expect(event.condition)
+            elif isinstance(event, Cut):
+                yield from self._settle(event)
+            else:
+                yield self.note(event)
+
+    def _settle(self, cut: Cut) -> Iterator[Step]:
+        epoch = (
+            cut.samples
+            if isinstance(cut.samples, Rejection)
+            else self._cleaning.clean(cut.outcome, cut.samples, self._front.quality.bad)
+        )
+        rejection = epoch if isinstance(epoch, Rejection) else None
+        outcome = cut.outcome.rejected(epoch) if isinstance(epoch, Rejection) else epoch.outcome
+        yield outcome
+        self._counts.add(outcome, rejection)
+        yield from self._rules.on_outcome(outcome)
+        if not isinstance(epoch, Rejection):
+            for step in self._pipeline.process(epoch):
+                yield step
+                yield from self._follow_up(step)
+            if reason := self._pipeline.statistics.goal_reached(self._conditions()):
+                self._stop(reason)
+        yield from map(self.note, self._adviser.on_outcome(outcome))
+
+    def _follow_up(self, step: Step) -> Iterable[Decision]:
+        """Keep a notice, and give the decisions that a method's result allows."""
+        if isinstance(step, Notice):
+            self.note(step)
+        elif self._rules.rules and isinstance(step, Trial | Skipped) and not step.sham:
+            rules = self._rules
+            return rules.on_trial(step) if isinstance(step, Trial) else rules.on_skipped(step)
+        return ()

@@ -1,0 +1,184 @@
+"""Takes each accepted epoch through every method, and then into the running statistics."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtstpe.arrays import Float32, Float64
+from rtstpe.config.settings import Settings
+from rtstpe.core.slow_work import SlowWork, Step
+from rtstpe.methods.bank import ActiveMethods, EstimatorBank
+from rtstpe.methods.plug_in import error_text
+from rtstpe.methods.protocol import Estimate, Method
+from rtstpe.methods.registry import find_method
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Notice
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import (
+    FILTERED,
+    Epoch,
+    FastLaneDone,
+    MetricsChanged,
+    Result,
+    Skipped,
+    Trial,
+)
+from rtstpe.numerics.peaks import in_phase, measure_peaks
+from rtstpe.statistics.condition import ConditionStatistics
+from rtstpe.statistics.run import RunStatistics
+
+
+class TrialPipeline:
+    """An epoch is estimated and published first, and only then learned from."""
+
+    def __init__(self, layout: EpochLayout, settings: Settings) -> None:
+        self.sham = settings.sham
+        self._layout, self._settings = layout, settings
+        self._components = tuple(component.name for component in layout.components)
+        self._phase_window = [int(edge) for edge in layout.component_spans[0, :2]]
+        chosen = [find_method(name) for name in (FILTERED, *settings.methods)]
+        self.methods = ActiveMethods((method, settings.options_for(method)) for method in chosen)
+        self._output_channels = {method.name: method.channels for method in chosen}
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that was learned."""
+        settings = self._settings
+        self.statistics = RunStatistics(
+            self._layout, self._output_channels, settings.event, settings
+        )
+        self._banks: dict[str | None, EstimatorBank] = {}
+        # Built ahead, so that unfit settings fail at once.
+        self._first_bank = EstimatorBank(self.methods, self._layout)
+        for condition in settings.event:
+            self.expect(condition)
+
+    def expect(self, condition: str) -> tuple[ConditionStatistics, EstimatorBank]:
+        """Get ready for a condition's trials. Done at the marker, it delays no result."""
+        group = condition if self._settings.average == "own" else None
+        if group not in self._banks:
+            first = not self._banks
+            self._banks[group] = (
+                self._first_bank if first else EstimatorBank(self.methods, self._layout)
+            )
+        return self.statistics.expect(condition), self._banks[group]
+
+    def process(self, epoch: Epoch) -> Iterator[Step]:
+        """Each result comes as soon as it is known. Learning comes last, so run to the end."""
+        statistics, bank = self.expect(epoch.outcome.condition)
+        earlier = statistics.average.mean if statistics.trials else None
+        trials = []
+        for result in self._fast_lane(epoch, bank, earlier):
+            if isinstance(result, Trial):
+                trials.append(result)
+            yield result
+        yield FastLaneDone()
+        yield from self.statistics.score(epoch)
+        epochs = [epoch]
+        if self.sham and statistics.trials:
+            epochs.append(self._sham_of(epoch, statistics))
+            yield from self._fast_lane(epochs[-1], bank, earlier)
+        slow = [
+            SlowWork(
+                method,
+                each,
+                bank.plan(method.name, each.data, each.good, each.outcome.trial),
+                None if earlier is None else earlier.copy(),
+                statistics,
+            )
+            for each in epochs
+            for method in self.methods.slow
+        ]
+        bank.learn(epoch.data, epoch.good)
+        for trial in trials:
+            statistics.add(trial, epoch.good, bank.trend_values(find_method(trial.method)))
+        yield MetricsChanged(epoch.outcome.trial, epoch.outcome.condition)
+        yield from self.failure_notices()
+        yield from slow
+
+    def complete(self, work: SlowWork) -> Iterator[Result]:
+        """The results of slow work that has run. Complete it in the order it was given out."""
+        estimate = self.methods.attempt(work.method.name, self._slow_estimate, work)
+        if estimate is None:
+            yield _skipped(work.method, work.epoch, disabled=True)
+            yield from self.failure_notices()
+            return
+        trial = self._trial(work.method, work.epoch, estimate, work.earlier_average)
+        yield trial
+        if not trial.sham and not trial.warmup:
+            work.statistics.add(trial, work.epoch.good)
+            # After a reset, the work's statistics are no longer the condition's.
+            if self.statistics.conditions.get(trial.condition) is work.statistics:
+                yield MetricsChanged(trial.trial, trial.condition)
+
+    def skip(self, work: SlowWork) -> Iterator[Result]:
+        yield _skipped(work.method, work.epoch, disabled=False)
+
+    def report(self, condition: str) -> dict[str, Any]:
+        """The condition's statistics, and the methods' own metrics."""
+        statistics, bank = self.expect(condition)
+        return bank.metrics() | statistics.report()
+
+    def failure_notices(self) -> Iterator[Notice]:
+        while self.methods.unreported:
+            name = self.methods.unreported.popleft()
+            yield Notice(
+                f"The method '{name}' is disabled: {error_text(self.methods.failures[name])}. "
+                "The run goes on without it. Once it is mended, a replay gives its results.",
+                NoticeCause.METHOD_DISABLED,
+            )
+
+    def _fast_lane(
+        self, epoch: Epoch, bank: EstimatorBank, earlier: Float64 | None
+    ) -> Iterator[Trial | Skipped]:
+        for method in self.methods.fast:
+            if estimate := bank.apply(method.name, epoch.data, epoch.good):
+                yield self._trial(method, epoch, estimate, earlier)
+            else:
+                yield _skipped(method, epoch, disabled=True)
+
+    def _slow_estimate(self, work: SlowWork) -> Estimate:
+        if work.error:
+            raise work.error
+        if work.job:
+            return Estimate(work.job.result())
+        own, data = work.method.channels, work.epoch.data
+        return Estimate(np.zeros((len(own), data.shape[1]), "f4") if own else data, warmup=True)
+
+    def _sham_of(self, epoch: Epoch, statistics: ConditionStatistics) -> Epoch:
+        """The trial less the earlier average, with a random sign: real noise, nothing locked."""
+        draw = np.random.default_rng([self._settings.seed, epoch.outcome.trial, 1])
+        count = statistics.average.count[:, None]
+        scale = draw.choice([-1, 1]) * np.sqrt(count / (count + 1))
+        residual: Float32 = (scale * (epoch.data - statistics.average.mean)).astype(np.float32)
+        return replace(epoch, data=residual, sham=True)
+
+    def _trial(
+        self, method: Method, epoch: Epoch, estimate: Estimate, earlier: Float64 | None
+    ) -> Trial:
+        layout, outcome, data, good = self._layout, epoch.outcome, estimate.data, epoch.good
+        if method.channels:
+            good, earlier = np.ones(len(data), bool), None
+        return Trial(
+            trial=outcome.trial,
+            condition=outcome.condition,
+            onset=outcome.onset,
+            onset_s=outcome.onset_s,
+            method=method.name,
+            data=data,
+            channels=method.channels or layout.channels,
+            sfreq=layout.sfreq,
+            tmin=layout.tmin,
+            components=self._components,
+            measures=estimate.measures or measure_peaks(data, layout, good),
+            warmup=estimate.warmup,
+            bad=() if good.all() else tuple(layout.channels[at] for at in np.flatnonzero(~good)),
+            sham=epoch.sham,
+            in_phase=None if earlier is None else in_phase(data, earlier, *self._phase_window),
+        )
+
+
+def _skipped(method: Method, epoch: Epoch, disabled: bool) -> Skipped:
+    return Skipped(epoch.outcome.trial, epoch.outcome.condition, method.name, disabled, epoch.sham)

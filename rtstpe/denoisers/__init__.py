@@ -1,1 +1,0 @@
-"""Single-trial denoisers: wavelet, Wiener and iICA."""

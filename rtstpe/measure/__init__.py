@@ -1,1 +1,0 @@
-"""What is measured on single trials, and the running figures."""

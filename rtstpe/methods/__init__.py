@@ -1,0 +1,1 @@
+"""The single-trial methods, their protocol and their registry."""

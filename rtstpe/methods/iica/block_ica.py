@@ -1,0 +1,226 @@
+"""Extended infomax (Lee, Girolami and Sejnowski 1999) on one block of ten trials.
+
+Time runs along the lanes. A block is stored in chunks of LANES samples, each chunk being a row for
+each trial, and zero after the last sample. At 250 Hz, all that a step touches fits in the L1 cache.
+The 10 x 10 matrices are ten rows each, in the array ``small``.
+
+The objective and the stopping rule are those of `infomax`. Three things make a step cheaper: a
+simpler Hessian, a limit on its size in place of a line search, and, at first, fewer samples.
+Convergence is always judged on all the samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtstpe.arrays import Float32
+from rtstpe.numerics.compiling import aligned_rows, inner
+from rtstpe.numerics.simd import (
+    LANES,
+    Rows,
+    absolute,
+    fma,
+    load,
+    maximum,
+    minimum,
+    store,
+    where_positive,
+    zeros,
+)
+from rtstpe.numerics.simd_matrix import (
+    as_column,
+    column_sums,
+    identity,
+    keep_lanes,
+    largest,
+    product,
+    row_sums,
+    total,
+    transpose,
+)
+
+BLOCK = 10
+#: On the largest entry of the relative gradient.
+TOLERANCE = 0.01
+MAX_STEPS = 500
+
+#: Where each matrix starts in ``small``. LOADINGS[k, j] is how much trial j holds of white row k.
+UNMIXING, COVARIANCE, LOADINGS, MIXING = range(0, 4 * BLOCK, BLOCK)
+_MOMENTS, _SQUARES, _STEP, _GRADIENT, _SMALL_ROWS = range(4 * BLOCK, 9 * BLOCK, BLOCK)
+
+#: Leaves room for the error of `_tanh`, so that the exact gradient meets the tolerance.
+_TOLERANCE_HERE = TOLERANCE - 1e-4
+#: A trial adds no dimension when less than this share of its power is new.
+_RANK_POWER = 1e-6
+_LEAST_POWER = 1e-30
+_DAMPING = 0.03
+_LEAST_STIFFNESS = 1.1
+_LONGEST_STEP = 0.32
+#: After this many steps they are shortened, which ends cycles.
+_PATIENCE = 30
+#: The first steps see only a sketch of the block, until either of these is reached.
+_ROUGH_TOLERANCE = 0.02
+_ROUGH_STEPS = 20
+
+
+class Workspace(NamedTuple):
+    """The memory that one thread cleans blocks in."""
+
+    block: Float32
+    #: Every ``stride``-th sample of the whitened block.
+    sketch: Float32
+    sources: Float32
+    scores: Float32
+    small: Float32
+    #: The average within the window, centred and of unit norm; and 1 within the window.
+    reference: Float32
+    n_times: int
+    chunks: int
+    stride: int
+
+
+def new_workspace(n_times: int, stride: int) -> Workspace:
+    chunks = -(-n_times // LANES)
+    size = chunks * BLOCK
+    memory = aligned_rows(4 * size + _SMALL_ROWS + 2 * chunks)
+    block, sketch, sources, scores = memory[: 4 * size].reshape(4, size, LANES)
+    small, reference = memory[4 * size : -2 * chunks], memory[-2 * chunks :].reshape(2, -1)
+    return Workspace(block, sketch, sources, scores, small, reference, n_times, chunks, stride)
+
+
+@inner
+def whiten(block: Float32, chunks: int, n_times: int, small: Float32) -> None:
+    """Modified Gram-Schmidt on centred trials, in place. A trial that adds no rank becomes zero."""
+    each = np.float32(1) / np.float32(n_times)
+    sums = zeros(BLOCK)
+    for chunk in range(chunks):
+        trials = load(block, chunk * BLOCK, BLOCK)
+        sums = fma(trials, trials, sums)
+    store(small, _SQUARES, fma(row_sums(sums), each * _RANK_POWER, _LEAST_POWER))
+    for row in range(BLOCK):
+        sums = zeros(BLOCK)
+        for chunk in range(chunks):
+            sums = fma(load(block, chunk * BLOCK + row, 1), load(block, chunk * BLOCK, BLOCK), sums)
+        shared = keep_lanes(row_sums(sums) * each, -1 << row)
+        store(small, LOADINGS + row, shared)
+        power = small[LOADINGS + row, row]
+        scale = np.float32(1) / np.sqrt(power) if power > small[_SQUARES, row] else np.float32(0)
+        store(small, LOADINGS + row, shared * scale)
+        weights = as_column(shared * -scale, BLOCK)
+        for chunk in range(chunks):
+            white = load(block, chunk * BLOCK + row, 1) * scale
+            store(block, chunk * BLOCK, fma(weights, white, load(block, chunk * BLOCK, BLOCK)))
+            store(block, chunk * BLOCK + row, white)
+
+
+@inner
+def _tanh(values: Rows) -> Rows:
+    """A minimax rational function, within 5e-5 of tanh."""
+    x = maximum(minimum(values, 5.0), -5.0)
+    square = x * x
+    above = fma(fma(square, 0.051845839, 8.0454729), square, 79.057288)
+    return x * above / fma(square + 34.359499, square, 79.072175)
+
+
+@inner
+def _separate(white: Float32, chunks: int, work: Workspace) -> None:
+    """Fill in the sources and their tanh."""
+    for chunk in range(chunks):
+        sources = product(work.small, UNMIXING, load(white, chunk * BLOCK, BLOCK))
+        store(work.sources, chunk * BLOCK, sources)
+        store(work.scores, chunk * BLOCK, _tanh(sources))
+
+
+@inner
+def _sum_moments(chunks: int, work: Workspace) -> None:
+    """Sum tanh(source i) * source j in MOMENTS[i, j], and tanh squared in the rows of SQUARES."""
+    for row in range(0, BLOCK, 2):  # Two rows share each load of the sources.
+        upper, lower, squares = zeros(BLOCK), zeros(BLOCK), zeros(2)
+        for chunk in range(chunks):
+            at = chunk * BLOCK
+            sources, scores = load(work.sources, at, BLOCK), load(work.scores, at + row, 2)
+            upper = fma(load(work.scores, at + row, 1), sources, upper)
+            lower = fma(load(work.scores, at + row + 1, 1), sources, lower)
+            squares = fma(scores, scores, squares)
+        store(work.small, _MOMENTS + row, row_sums(upper))
+        store(work.small, _MOMENTS + row + 1, row_sums(lower))
+        store(work.small, _SQUARES + row, squares)
+
+
+@inner
+def _newton(gradient: Rows, slopes: Rows, variances: Rows) -> Rows:
+    """Solve with the Hessian of independent sources, which is made of 2 x 2 blocks.
+
+    A source's stiffness is 1 if it is Gaussian, which would make a block singular.
+    """
+    stiffness = maximum(fma(slopes, variances, _DAMPING), _LEAST_STIFFNESS)
+    mirrored = as_column(variances, BLOCK) * (stiffness / maximum(variances, 1e-6))
+    determinants = fma(as_column(stiffness, BLOCK), stiffness, -1.0)
+    return (mirrored * gradient - transpose(gradient)) / determinants
+
+
+@inner
+def _thin(block: Float32, n_times: int, stride: int, sketch: Float32) -> int:
+    """Copy every ``stride``-th sample. Gives their number."""
+    count = 0
+    for sample in range(stride // 2, n_times, stride):
+        source = sample // LANES * BLOCK * LANES + sample % LANES
+        target = count // LANES * BLOCK * LANES + count % LANES
+        for row in range(BLOCK):
+            sketch.flat[target + row * LANES] = block.flat[source + row * LANES]
+        count += 1
+    return count
+
+
+@inner
+def unmix(work: Workspace) -> int:
+    """Fill in the sources, UNMIXING and their COVARIANCE. Gives MAX_STEPS if it did not converge.
+
+    A row of zeros has no gradient, so it stays apart from the others.
+    """
+    small = work.small
+    white, n_times, rough = work.block, work.n_times, work.stride > 1
+    if rough:
+        white, n_times = work.sketch, _thin(work.block, work.n_times, work.stride, work.sketch)
+    store(small, UNMIXING, identity(BLOCK))
+    # The last block may have been another channel's, so it must leave no trace.
+    store(small, _STEP, zeros(BLOCK))
+    store(small, _GRADIENT, zeros(BLOCK))
+    last_signs = zeros(1)
+    steps = 0
+    while True:
+        chunks, each = (n_times + LANES - 1) // LANES, np.float32(1) / np.float32(n_times)
+        _separate(white, chunks, work)
+        covariance = product(small, UNMIXING, transpose(load(small, UNMIXING, BLOCK)))
+        store(small, COVARIANCE, covariance)
+        variances = column_sums(covariance * identity(BLOCK))
+        _sum_moments(chunks, work)
+        mean_slopes = 1.0 - row_sums(load(small, _SQUARES, BLOCK)) * each
+        moments = load(small, _MOMENTS, BLOCK)
+        peakedness = mean_slopes * variances - column_sums(moments * identity(BLOCK)) * each
+        signs = where_positive(peakedness, 1.0, -1.0)
+        gradient = fma(as_column(signs * each, BLOCK), moments, load(small, COVARIANCE, BLOCK))
+        gradient = gradient - identity(BLOCK)
+        distance = largest(absolute(gradient))
+        if (distance < _TOLERANCE_HERE and not rough) or steps == MAX_STEPS:
+            return steps
+
+        # L-BFGS with a memory of one step: more did not converge sooner.
+        last_step = load(small, _STEP, BLOCK)
+        change = gradient - load(small, _GRADIENT, BLOCK)
+        store(small, _GRADIENT, gradient)
+        curvature = total(last_step * change)
+        same_objective = largest(absolute(signs - last_signs)) == 0
+        trust = np.float32(1) / curvature if same_objective and curvature > 1e-9 else np.float32(0)
+        along = trust * total(last_step * gradient)
+        step = _newton(fma(change, -along, gradient), fma(signs, mean_slopes, 1.0), variances)
+        step = fma(last_step, along - trust * total(change * step), step)
+
+        limit = _LONGEST_STEP * _PATIENCE / max(steps, _PATIENCE)
+        store(small, _STEP, step * -min(1.0, limit / largest(absolute(step))))
+        unmixing = load(small, UNMIXING, BLOCK)
+        store(small, UNMIXING, unmixing + product(small, _STEP, unmixing))
+        last_signs = signs
+        steps += 1
+        if rough and (distance < _ROUGH_TOLERANCE or steps == _ROUGH_STEPS):
+            white, n_times, rough, last_signs = work.block, work.n_times, False, zeros(1)

@@ -1,0 +1,49 @@
+"""iICA's options, in samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtstpe.errors import InputError
+from rtstpe.methods.iica.options import IicaOptions
+from rtstpe.model.layout import EpochLayout
+
+#: Any two samples correlate perfectly.
+SHORTEST_WINDOW = 3
+_SHORTEST_SKETCH = 48
+
+
+class IicaRule(NamedTuple):
+    """A component stays if its abs(r) with the average, from start to stop, reaches threshold."""
+
+    start: int
+    stop: int
+    threshold: float
+    passes: int
+    #: A trial keeps the mean of this many first samples: those before the stimulus, or else all.
+    baseline: int
+    #: The first steps of ICA take one sample in this many, as filtered trials are oversampled.
+    stride: int
+
+
+def iica_rule(layout: EpochLayout, options: IicaOptions) -> IicaRule:
+    window = layout.response_window
+    if options.iica_window:
+        first, last = 1000 * layout.times[[0, -1]]
+        from_ms, to_ms = options.iica_window
+        sample = 1000 / layout.sfreq + 1e-6
+        if from_ms < first - sample or to_ms > last + sample:
+            raise InputError(
+                f"iica_window ({from_ms:g} to {to_ms:g} ms) does not lie within the epoch "
+                f"({first:.0f} to {last:.0f} ms). Move it, or change tmin and tmax."
+            )
+        window = layout.window(from_ms, to_ms)
+    if window.stop - window.start < SHORTEST_WINDOW:
+        raise InputError(
+            f"iICA's window holds under {SHORTEST_WINDOW} samples of the epoch. Give a longer "
+            "one, as in --iica-window 50 250."
+        )
+    baseline = int(np.count_nonzero(layout.times < -1e-9)) or layout.n_times
+    stride = min(int(layout.sfreq / (4 * options.band[1])), layout.n_times // _SHORTEST_SKETCH)
+    threshold, passes = options.iica_threshold, options.iica_passes
+    return IicaRule(window.start, window.stop, threshold, passes, baseline, max(stride, 1))

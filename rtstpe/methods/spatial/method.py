@@ -1,0 +1,14 @@
+"""The declaration of `spatial`."""
+
+from rtstpe.methods.deferred import deferred
+from rtstpe.methods.protocol import Method
+
+SPATIAL = Method(
+    name="spatial",
+    build=deferred("rtstpe.methods.spatial.estimator:SpatialEstimator"),
+    channels=("spatial",),
+    sentence="a scaled and shifted average, fitted after a learned spatial filter (spatial)",
+    cost=5,
+    metrics=("channel",),
+    has_trend=True,
+)

@@ -1,0 +1,96 @@
+"""All components of a response, in groups of neighbours that are fitted together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Float32, Ints
+from rtstpe.methods.protocol import MethodOptions
+from rtstpe.methods.template.component_fit import ComponentFit, Fit
+from rtstpe.model.component import Component
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Measures
+from rtstpe.numerics.flat import CONSTANT_UV, is_flat
+
+#: Until a method has learned from this many trials, it passes trials through.
+WARMUP_TRIALS = 12
+_LARGEST_GROUP = 3
+#: A group shares one grid of shifts, which cannot suit windows of very different widths.
+_LARGEST_WIDTH_RATIO = 3.0
+#: Undoing the shrinkage can blow up where a template is next to nothing. An amplitude this many
+#: times anything in the trial or the average is no measurement.
+_CREDIBLE = 3.0
+
+
+def neighbours(components: Sequence[Component]) -> list[list[int]]:
+    """The components' indices in order of time, in groups whose windows touch or overlap."""
+    groups: list[list[int]] = []
+    for index, each in sorted(enumerate(components), key=lambda e: e[1].from_ms + e[1].to_ms):
+        group = [components[member] for member in groups[-1]] if groups else []
+        widths = [member.to_ms - member.from_ms for member in (*group, each)]
+        if (
+            any(member.to_ms >= each.from_ms for member in group)
+            and len(group) < _LARGEST_GROUP
+            and max(widths) <= _LARGEST_WIDTH_RATIO * min(widths)
+        ):
+            groups[-1].append(index)
+        else:
+            groups.append([index])
+    return groups
+
+
+class ResponseModel:
+    """Its owner keeps the average. Trials and averages are channels x samples."""
+
+    def __init__(self, layout: EpochLayout, options: MethodOptions) -> None:
+        self._shape = len(layout.components), len(layout.channels)
+        self._groups = neighbours(layout.components)
+        self._models = [
+            ComponentFit(layout, [layout.components[index] for index in group], options)
+            for group in self._groups
+        ]
+        #: The channels that have a model. A flat one has none.
+        self.ready: Bools = np.zeros(len(layout.channels), np.bool_)
+        #: The last trial, its usable channels and its fits, which learning need not work out again.
+        self._last: tuple[Float32, Bools, list[Fit]] | None = None
+
+    def _fit(self, trial: Float32, use: Bools) -> tuple[list[Fit], Float32]:
+        """Each group sees what the groups before it left. Also gives their summed deviations."""
+        fits: list[Fit] = []
+        fitted = np.zeros_like(trial)
+        for model in self._models:
+            fits.append(model.fit(trial - fitted if fits else trial, use))
+            fitted[:, model.basis.samples] += fits[-1].deviation @ model.basis.matrix.T
+        return fits, fitted
+
+    def estimate(self, trial: Float32, good: Bools, average: Float32) -> tuple[Float32, Measures]:
+        """The most likely response and its measures. Channels with no model are passed through."""
+        use = good & self.ready
+        fits, data = self._fit(trial, use)
+        self._last = trial, use, fits
+        values = np.empty((4, *self._shape), np.float32)
+        for group, fit in zip(self._groups, fits, strict=True):
+            values[:, group] = fit.measures.swapaxes(1, 2)
+        data += average
+        largest = np.maximum(np.abs(trial).max(axis=1), np.abs(average).max(axis=1))
+        values[:, np.abs(values[0]) > _CREDIBLE * largest] = np.nan
+        if not use.all():
+            data[~use], values[..., ~use] = trial[~use], np.nan
+        return data, Measures(*values)
+
+    def learn(self, trial: Float32, good: Bools, average: Float32) -> Float32:
+        """Learn from a trial that is not yet in the average, and give `ComponentFit.learn`'s."""
+        use, last, self._last = good & self.ready, self._last, None
+        known = last and last[0] is trial and np.array_equal(last[1], use)
+        fits = last[2] if last and known else self._fit(trial, use)[0]
+        changes = np.empty((2, *self._shape), np.float32)
+        for group, model, fit in zip(self._groups, self._models, fits, strict=True):
+            changes[:, group] = model.learn(fit, average, good, use)
+        return changes
+
+    def refit(self, channels: Ints, average: Float32, count: Ints) -> None:
+        """Renew these channels, given their own rows of the average and its counts."""
+        self._last = None
+        self.ready[channels] = ~is_flat(np.ptp(average, axis=1), CONSTANT_UV)
+        for model in self._models:
+            model.refit(channels, average, count)

@@ -1,0 +1,83 @@
+"""Why a marker made no trial, and what a warning is about. Code tests these, never the wording."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from typing import Literal
+
+OutcomeName = Literal["accepted", "artifact", "gap", "incomplete", "unaligned", "ignored"]
+
+
+class Cause(StrEnum):
+    """The values appear in messages and in summary.json, so they never change."""
+
+    AMPLITUDE = auto()
+    BAD_SPAN = auto()
+    NOT_FINITE = auto()
+    BAD_REFERENCE = auto()
+    BAD_CHANNELS = auto()
+    SAMPLES_LOST = auto()
+    TIMESTAMPS_BACKWARD = auto()
+    TIMESTAMPS_ERRATIC = auto()
+    SOURCE_BREAK = auto()
+    BEFORE_START = auto()
+    AFTER_END = auto()
+    MARKER_LATE = auto()
+    OTHER_CLOCK = auto()
+    TOO_MANY_CONDITIONS = auto()
+
+
+_CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
+    "artifact": (
+        Cause.AMPLITUDE,
+        Cause.BAD_SPAN,
+        Cause.NOT_FINITE,
+        Cause.BAD_REFERENCE,
+        Cause.BAD_CHANNELS,
+    ),
+    "gap": (
+        Cause.SAMPLES_LOST,
+        Cause.TIMESTAMPS_BACKWARD,
+        Cause.TIMESTAMPS_ERRATIC,
+        Cause.SOURCE_BREAK,
+    ),
+    "incomplete": (Cause.BEFORE_START, Cause.AFTER_END, Cause.MARKER_LATE),
+    "unaligned": (Cause.OTHER_CLOCK,),
+    "ignored": (Cause.TOO_MANY_CONDITIONS,),
+}
+_OUTCOMES = {cause: outcome for outcome, causes in _CAUSES.items() for cause in causes}
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A cause, and its wording for the user."""
+
+    cause: Cause
+    reason: str
+    #: The reason without this trial's own figures, where it has any, for counting like with like.
+    general_reason: str = ""
+
+    @property
+    def outcome(self) -> OutcomeName:
+        return _OUTCOMES[self.cause]
+
+
+class NoticeCause(StrEnum):
+    """The values appear in messages and in summary.json, so they never change."""
+
+    SOURCE = auto()
+    GAP = auto()
+    BAD_CHANNEL = auto()
+    SCALE = auto()
+    BATTERY = auto()
+    SAMPLING_RATE = auto()
+    TRIGGER_IDLE = auto()
+    MARKER_TIMESTAMP = auto()
+    UNUSABLE_MARKERS = auto()
+    ABSENT_CODES = auto()
+    ABSENT_CONDITION = auto()
+    REJECTIONS = auto()
+    FILTER_EDGE = auto()
+    SLOW_LANE = auto()
+    METHOD_DISABLED = auto()
+    STORAGE = auto()
+    ENDED_EARLY = auto()

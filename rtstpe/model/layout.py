@@ -1,0 +1,48 @@
+"""The shape of a run's trials."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtstpe.arrays import Float64
+from rtstpe.model.component import Component
+from rtstpe.model.items import Position
+
+
+@dataclass(frozen=True)
+class EpochLayout:
+    """Trials are float32 microvolts, ``channels`` x ``n_times``, the first sample at ``tmin`` s."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    tmin: float
+    n_times: int
+    components: tuple[Component, ...]
+    #: One for each channel, or empty.
+    positions: tuple[Position | None, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.channels), self.n_times
+
+    @cached_property
+    def times(self) -> Float64:
+        return self.tmin + np.arange(self.n_times) / self.sfreq
+
+    def window(self, from_ms: float, to_ms: float) -> slice:
+        """The samples from one time to another, both included."""
+        start = np.searchsorted(self.times, from_ms / 1000 - 1e-9)
+        return slice(int(start), int(np.searchsorted(self.times, to_ms / 1000 + 1e-9)))
+
+    @cached_property
+    def response_window(self) -> slice:
+        """The samples that span all components."""
+        first = min(component.from_ms for component in self.components)
+        return self.window(first, max(component.to_ms for component in self.components))
+
+    @cached_property
+    def component_spans(self) -> Float64:
+        """For kernels, a row for each component: first sample, end, sign, from_ms and to_ms."""
+        windows = [(each, self.window(each.from_ms, each.to_ms)) for each in self.components]
+        return np.array([(w.start, w.stop, c.sign, c.from_ms, c.to_ms) for c, w in windows], float)

@@ -1,0 +1,245 @@
+"""What the core gives back."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from rtstpe.arrays import Bools, Float32
+from rtstpe.model.causes import Cause, OutcomeName, Rejection
+from rtstpe.model.items import Notice
+
+DecisionStatus = Literal["ok", "refractory", "warmup", "rejected", "late"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one selected marker. Each gets exactly one outcome.
+
+    Attributes
+    ----------
+    trial : int
+        Counts the selected markers from 0, rejected ones too.
+    condition : str
+    onset : float
+        Seconds on the LSL clock in a live run, and on the recording's own clock otherwise.
+    onset_s : float
+        Seconds from the first sample.
+    outcome : {"accepted", "artifact", "gap", "incomplete", "unaligned", "ignored"}
+    reason : str
+        Why it was not accepted, in words that may change between releases.
+    cause : str or None
+        The same for programs, as one of the fixed words of docs/messages.md.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> settings = rtstpe.Settings(methods="wavelet", channels="Cz")
+    >>> with rtstpe.open_source("sim://?trials=3&blinks=0") as source:
+    ...     processor = rtstpe.Processor(source.info, settings)
+    ...     results = [result for item in source for result in processor.push(item)]
+    >>> [result.outcome for result in results if isinstance(result, rtstpe.Outcome)]
+    ['accepted', 'accepted', 'accepted']
+    """
+
+    trial: int
+    condition: str
+    onset: float
+    onset_s: float
+    outcome: OutcomeName
+    reason: str = ""
+    cause: Cause | None = field(default=None, compare=False)
+
+    def rejected(self, rejection: Rejection) -> "Outcome":
+        """The same marker with this rejection as its outcome."""
+        return replace(
+            self, outcome=rejection.outcome, reason=rejection.reason, cause=rejection.cause
+        )
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """An accepted epoch after cleaning, as the methods get it."""
+
+    outcome: Outcome
+    #: Finite microvolts, (n_channels, n_times).
+    data: Float32
+    #: (n_channels,). False for a bad channel.
+    good: Bools
+    #: It is the sham control of its trial.
+    sham: bool = False
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Each component's amplitude and latency in one trial.
+
+    Every array is float32 of shape (n_components, n_channels), with NaN where there is no value.
+
+    Parameters
+    ----------
+    amplitude_uv : ndarray
+        Signed microvolts at the peak.
+    latency_ms : ndarray
+        The time of the peak, in milliseconds from the stimulus.
+    amplitude_se_uv, latency_se_ms : ndarray, optional
+        Their standard errors, if the method has any.
+
+    Examples
+    --------
+    >>> import numpy, rtstpe
+    >>> measures = rtstpe.Measures(numpy.full((1, 3), -8, "f4"), numpy.full((1, 3), 100, "f4"))
+    >>> measures.amplitude_se_uv is None
+    True
+    """
+
+    amplitude_uv: Float32
+    latency_ms: Float32
+    amplitude_se_uv: Float32 | None = None
+    latency_se_ms: Float32 | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One accepted trial as one method estimates it.
+
+    Attributes
+    ----------
+    trial, condition, onset, onset_s
+        As in its `Outcome`.
+    method : str
+    data : ndarray of float32, shape (n_channels, n_times)
+        Microvolts.
+    channels : tuple of str
+    sfreq : float
+        The sampling rate of ``data``, in Hz.
+    tmin : float
+        The time of its first sample, in seconds from the stimulus.
+    components : tuple of str
+        The names of the rows of ``measures``.
+    measures : Measures
+    warmup : bool
+        The method had too few earlier trials, so ``data`` is the filtered trial.
+    bad : tuple of str
+        The channels that were bad in this trial. They are passed through, and have no measures.
+    sham : bool
+        It is the control: the same method on an epoch that holds no stimulus-locked response.
+    in_phase : ndarray of bool, shape (n_channels,), or None
+        Whether the first component has the phase of the earlier trials' average.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> settings = rtstpe.Settings(methods="wavelet", channels="Cz")
+    >>> with rtstpe.open_source("sim://?trials=3&blinks=0") as source:
+    ...     processor = rtstpe.Processor(source.info, settings)
+    ...     results = [result for item in source for result in processor.push(item)]
+    >>> trial = next(result for result in results if isinstance(result, rtstpe.Trial))
+    >>> trial.method, trial.components, trial.measures.amplitude_uv.shape
+    ('filtered', ('N100', 'P200'), (2, 1))
+    """
+
+    trial: int
+    condition: str
+    onset: float
+    onset_s: float
+    method: str
+    data: Float32
+    channels: tuple[str, ...]
+    sfreq: float
+    tmin: float
+    components: tuple[str, ...]
+    measures: Measures
+    warmup: bool
+    bad: tuple[str, ...] = ()
+    sham: bool = False
+    in_phase: Bools | None = None
+
+
+#: The method that changes nothing. Every run has it, and the others are compared with it.
+FILTERED = "filtered"
+
+
+def trial_topic(method: str, sham: bool) -> str:
+    """The name of a method's trials, in messages and in a run's store."""
+    return f"{'sham' if sham else 'trial'}.{method}"
+
+
+@dataclass(frozen=True)
+class Score:
+    """How target-like a trial is, judged before its label was used, and the AUC so far."""
+
+    trial: int
+    condition: str
+    score: float
+    auc: float
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """A condition's statistics, as docs/messages.md lists them, and its filtered average."""
+
+    trial: int
+    condition: str
+    statistics: dict[str, Any]
+    average: Float32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision:
+    """A closed-loop rule's answer for one trial. docs/closed-loop.md describes the rules.
+
+    Attributes
+    ----------
+    rule, condition : str
+    trial : int
+    status : {"ok", "refractory", "warmup", "rejected", "late"}
+        Only a decision with the status "ok" can fire.
+    fired : bool
+    value, threshold : float or None
+        What was compared with what, in microvolts or milliseconds.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> rule = dict(name="large", channel="Cz", component="N100", when="below", threshold=-5)
+    >>> settings = rtstpe.Settings(methods="template", channels="Cz", rule=rule)
+    >>> with rtstpe.open_source("sim://?trials=3&blinks=0") as source:
+    ...     processor = rtstpe.Processor(source.info, settings)
+    ...     results = [result for item in source for result in processor.push(item)]
+    >>> [result.status for result in results if isinstance(result, rtstpe.Decision)]
+    ['warmup', 'warmup', 'warmup']
+    """
+
+    rule: str
+    trial: int
+    condition: str
+    status: DecisionStatus
+    fired: bool = False
+    value: float | None = None
+    threshold: float | None = None
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A method gave nothing for this trial: a live run had no time for it, or it is disabled."""
+
+    trial: int
+    condition: str
+    method: str
+    disabled: bool = False
+    sham: bool = False
+
+
+@dataclass(frozen=True)
+class MetricsChanged:
+    """The condition's `Metrics` have changed. They are computed only if somebody asks."""
+
+    trial: int
+    condition: str
+
+
+@dataclass(frozen=True)
+class FastLaneDone:
+    """A trial's urgent results are out, and milliseconds of other work follow."""
+
+
+Result = Outcome | Trial | Score | Decision | Skipped | Notice | MetricsChanged | FastLaneDone

@@ -1,0 +1,1 @@
+"""ZMQ messages out, and control requests in."""

@@ -1,0 +1,17 @@
+"""Decisions as an LSL marker stream, for stimulus programs that read LSL."""
+
+import pylsl
+
+from rtstpe.model.results import Decision
+from rtstpe.text.json import to_json
+
+
+class DecisionMarkers:
+    """Each marker is the decision's JSON. Its type keeps a run from taking it for stimuli."""
+
+    def __init__(self, name: str) -> None:
+        info = pylsl.StreamInfo(name, "Decisions", 1, 0, "string", f"rtstpe-decisions-{name}")
+        self._outlet = pylsl.StreamOutlet(info)
+
+    def send(self, decision: Decision) -> None:
+        self._outlet.push_sample([to_json(vars(decision)).decode()])

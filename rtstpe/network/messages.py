@@ -1,0 +1,47 @@
+"""Results as the messages of docs/messages.md."""
+
+from typing import Any
+
+from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Decision, Metrics, Outcome, Score, Trial, trial_topic
+from rtstpe.network.wire import Message
+
+_TOPICS = {Outcome: "event", Score: "score", Decision: "decision"}
+
+
+def plain_message(result: Outcome | Score | Decision) -> Message:
+    return Message(_TOPICS[type(result)], vars(result))
+
+
+def trial_message(trial: Trial) -> Message:
+    measures = {name: rows for name, rows in vars(trial.measures).items() if rows is not None}
+    header = {
+        "trial": trial.trial,
+        "condition": trial.condition,
+        "method": trial.method,
+        "onset": trial.onset,
+        "onset_s": trial.onset_s,
+        "sfreq": trial.sfreq,
+        "tmin": trial.tmin,
+        "channels": trial.channels,
+        "warmup": trial.warmup,
+        "bad": trial.bad,
+        "measures": {
+            component: {name: rows[at] for name, rows in measures.items()}
+            for at, component in enumerate(trial.components)
+        },
+        "in_phase": trial.in_phase,
+    }
+    return Message(trial_topic(trial.method, trial.sham), header, trial.data)
+
+
+def metrics_message(metrics: Metrics, layout: EpochLayout, delay_ms: dict[str, float]) -> Message:
+    header: dict[str, Any] = {
+        "trial": metrics.trial,
+        "condition": metrics.condition,
+        "sfreq": layout.sfreq,
+        "tmin": layout.tmin,
+        "channels": layout.channels,
+        "delay_ms": dict(delay_ms),
+    }
+    return Message("metrics", header | metrics.statistics, metrics.average)

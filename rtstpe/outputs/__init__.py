@@ -1,1 +1,0 @@
-"""ZMQ messages, from publisher to subscriber."""

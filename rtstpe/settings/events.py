@@ -1,0 +1,93 @@
+"""Settings for finding the stimuli."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from rtstpe.settings.setting import Group, Setting
+from rtstpe.text.forms import (
+    Events,
+    Integer,
+    Number,
+    Positive,
+)
+from rtstpe.text.validation import Strict
+
+MAX_CONDITIONS = 64
+
+
+class TriggerSettings(Strict):
+    """How a trigger channel is decoded."""
+
+    trigger_mask: Annotated[
+        Annotated[Integer, Field(gt=0, lt=2**32)] | None,
+        Setting(
+            Group.SOURCE,
+            "BITS",
+            "The bits of the trigger channel that hold the code, such as 0xFF.",
+            "by device",
+        ),
+    ] = None
+    trigger_idle: Annotated[
+        Annotated[Integer, Field(ge=0, lt=2**32)] | None,
+        Setting(
+            Group.SOURCE,
+            "LEVEL",
+            "The trigger channel's level between events. 0 gives the raw values.",
+            "learned",
+        ),
+    ] = None
+
+
+class EventSettings(Strict):
+    """Which markers become trials, and in which condition."""
+
+    event: Annotated[
+        Events,
+        Setting(
+            Group.EVENTS,
+            "NAME=CODE[,CODE]",
+            f"A condition and its codes. There may be {MAX_CONDITIONS}. The labels 2, 2.0 and "
+            "'S  2' all match the code 2. A lone 'square' means square=square.",
+            "each code is a condition",
+            repeatable=True,
+        ),
+    ] = Field(default_factory=dict)
+    stimulus_delay: Annotated[
+        Number,
+        Field(ge=-1, le=1),
+        Setting(Group.EVENTS, "S", "The time from a marker to the real stimulus, from -1 to 1."),
+    ] = 0.0
+    trials: Annotated[
+        Annotated[Integer, Field(ge=1)] | None,
+        Setting(
+            Group.LIMITS, "N", "Stop after this many selected markers, rejected ones included."
+        ),
+    ] = None
+    duration: Annotated[
+        Positive | None, Setting(Group.LIMITS, "S", "Stop after this much signal.")
+    ] = None
+    start: Annotated[
+        Number,
+        Field(ge=0),
+        Setting(
+            Group.LIMITS,
+            "S",
+            "Skip the stimuli before this time of a recording. Onsets still count from its first "
+            "sample.",
+        ),
+    ] = 0.0
+    stop: Annotated[
+        Positive | None,
+        Setting(Group.LIMITS, "S", "Skip the stimuli after this time of a recording."),
+    ] = None
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        if self.stop is not None and self.stop <= self.start:
+            raise ValueError(f"stop ({self.stop:g} s) must be after start ({self.start:g} s).")
+        if len(self.event) > MAX_CONDITIONS:
+            raise ValueError(f"At most {MAX_CONDITIONS} conditions are possible. Merge some codes.")
+        if not all(name and codes for name, codes in self.event.items()):
+            raise ValueError("An event needs a name and a code, as in --event target=2.")
+        return self

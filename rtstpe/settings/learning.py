@@ -1,0 +1,118 @@
+"""Settings for what is learned across trials, and for what is decided from it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rtstpe.settings.rule import Rule
+from rtstpe.settings.setting import Group, Setting
+from rtstpe.text.forms import (
+    ANY_CASE,
+    MAY_BE_OFF,
+    ONE_OR_MORE,
+    Integer,
+    Positive,
+)
+from rtstpe.text.validation import Strict
+
+
+class LearningSettings(Strict):
+    """What the methods and the running statistics share."""
+
+    window: Annotated[
+        Annotated[Integer, Field(ge=10, le=1000)] | None,
+        MAY_BE_OFF,
+        Setting(
+            Group.METHODS,
+            "N",
+            "Let averages, masks and statistics follow the last 10 to 1,000 trials, which are "
+            "kept in memory.",
+            "all trials",
+            in_denoise=True,
+        ),
+    ] = None
+    seed: Annotated[
+        Integer,
+        Field(ge=0, lt=2**32),
+        Setting(
+            Group.METHODS, "N", "The seed of every random draw.", in_denoise=True, in_analyze=True
+        ),
+    ] = 0
+    threads: Annotated[
+        Annotated[Integer, Field(ge=1, le=256)] | None,
+        Setting(
+            Group.LIVE,
+            "N",
+            "The number of threads for iICA and any other slow method.",
+            "one for each core",
+            replayed=False,
+            changes_results=False,
+            in_denoise=True,
+            in_analyze=True,
+        ),
+    ] = None
+
+
+class StatisticsSettings(LearningSettings):
+    """The running statistics, and the goals at which a run stops itself."""
+
+    target: Annotated[
+        str | None,
+        Setting(
+            Group.METHODS,
+            "NAME",
+            "Score each trial for being like this condition.",
+            "the event named target, else the first of two",
+            see="measures.md#target-score",
+        ),
+    ] = None
+    stop_on_detection: Annotated[
+        bool,
+        Setting(Group.LIMITS, "", "Stop once every condition shows a response.", negatable=True),
+    ] = False
+    stop_at_noise: Annotated[
+        Positive | None,
+        Setting(
+            Group.LIMITS,
+            "UV",
+            "Stop once every condition has 10 trials or more, and the residual noise of its "
+            "median channel is below this.",
+        ),
+    ] = None
+
+
+class PipelineSettings(Strict):
+    """What the core does with each accepted epoch."""
+
+    average: Annotated[
+        Literal["own", "common"],
+        ANY_CASE,
+        Setting(
+            Group.METHODS,
+            "own|common",
+            "Denoise against each condition's own average, or against one for all.",
+            in_denoise=True,
+            in_analyze=True,
+        ),
+    ] = "own"
+    sham: Annotated[
+        bool,
+        Setting(
+            Group.METHODS,
+            "",
+            "Also denoise epochs that hold no response, as a control. It doubles iICA's work.",
+            see="processing.md#the-sham-control",
+            negatable=True,
+        ),
+    ] = False
+    rule: Annotated[
+        tuple[Rule, ...],
+        ONE_OR_MORE,
+        Field(max_length=32),
+        Setting(
+            Group.METHODS,
+            None,
+            "Up to 32 closed-loop rules. They have no flag.",
+            see="closed-loop.md",
+        ),
+    ] = ()

@@ -1,0 +1,145 @@
+"""Settings for the way from the raw signal to clean epochs."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from rtstpe.model.component import Component
+from rtstpe.settings.setting import Group, Setting
+from rtstpe.text.forms import (
+    MAY_BE_OFF,
+    ONE_OR_MORE,
+    Integer,
+    Names,
+    Number,
+    Pair,
+    Positive,
+)
+from rtstpe.text.validation import Strict
+
+
+class ChannelSettings(Strict):
+    """Which channels are processed, and against which reference."""
+
+    channels: Annotated[
+        Names,
+        Setting(
+            Group.CHANNELS,
+            "A,B",
+            "The channels to process, in any letter case. Cz also finds 'EEG Cz'.",
+            "all EEG",
+            in_denoise=True,
+        ),
+    ] = ()
+    bad: Annotated[
+        Names,
+        Setting(
+            Group.CHANNELS,
+            "A,B",
+            "Channels that are known to be bad.",
+            in_denoise=True,
+            in_analyze=True,
+        ),
+    ] = ()
+    reference: Annotated[
+        Names,
+        Setting(
+            Group.CHANNELS,
+            "none|average|mastoids|A,B",
+            "The new reference. If channels are named, their mean is subtracted.",
+            "none; average for BioSemi",
+        ),
+    ] = ()
+    scale: Annotated[
+        Positive,
+        Setting(Group.CHANNELS, "FACTOR", "Multiply the signal, if its unit was declared wrongly."),
+    ] = 1.0
+
+
+class FilterSettings(Strict):
+    """The band-pass filter."""
+
+    band: Annotated[
+        Pair,
+        Setting(Group.EPOCHS, "LOW HIGH", "The pass band in Hz. A low edge of 0 gives a low-pass."),
+    ] = (1.0, 20.0)
+    filter_order: Annotated[
+        Integer,
+        Field(ge=1, le=8),
+        Setting(Group.EPOCHS, "N", "The Butterworth filter's order, in each direction."),
+    ] = 2
+    notch: Annotated[
+        Positive | None,
+        MAY_BE_OFF,
+        Setting(Group.EPOCHS, "HZ", "Also remove this mains frequency.", "off"),
+    ] = None
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        low, high = self.band
+        if not 0 <= low < high:
+            raise ValueError(
+                f"The band {low:g} to {high:g} Hz is not one. Give LOW HIGH, as in 1 20."
+            )
+        return self
+
+
+class EpochSettings(FilterSettings):
+    """The epoch's extent, and the components in it. The band sets its sampling rate."""
+
+    tmin: Annotated[
+        Number,
+        Field(ge=-5),
+        Setting(Group.EPOCHS, "S", "The epoch's start, at most 5 s before the stimulus."),
+    ] = -0.2
+    tmax: Annotated[
+        Number,
+        Field(le=5),
+        Setting(Group.EPOCHS, "S", "The epoch's end, at most 5 s after the stimulus."),
+    ] = 0.5
+    lookahead: Annotated[
+        Number,
+        Field(ge=0, le=5),
+        Setting(
+            Group.EPOCHS,
+            "S",
+            "Wait for this much more signal, so that the epoch's end is filtered better.",
+            see="processing.md#filtering",
+        ),
+    ] = 0.0
+    component: Annotated[
+        tuple[Component, ...],
+        ONE_OR_MORE,
+        Field(min_length=1, max_length=8),
+        Setting(
+            Group.METHODS,
+            "NAME:neg|pos:FROM:TO",
+            "A peak to measure, with its window in milliseconds. There may be up to 8.",
+            repeatable=True,
+            in_denoise=True,
+            in_analyze=True,
+        ),
+    ] = (
+        Component(name="N100", polarity="neg", from_ms=50, to_ms=150),
+        Component(name="P200", polarity="pos", from_ms=150, to_ms=250),
+    )
+
+    @model_validator(mode="after")
+    def _check_epoch(self) -> Self:
+        if self.tmin >= self.tmax:
+            raise ValueError(f"tmin ({self.tmin:g} s) must be less than tmax ({self.tmax:g} s).")
+        return self
+
+
+class CleaningSettings(Strict):
+    """The steps between the filter and the methods."""
+
+    reject: Annotated[
+        Positive | None,
+        MAY_BE_OFF,
+        Setting(
+            Group.CLEANING,
+            "UV|off",
+            "Reject a trial that goes beyond this many microvolts, after filter and baseline.",
+        ),
+    ] = 75.0

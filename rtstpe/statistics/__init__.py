@@ -1,0 +1,1 @@
+"""Running statistics across trials: averages, detection, trends and the target score."""

@@ -1,1 +1,0 @@
-"""From epochs to denoised trials and their running figures."""

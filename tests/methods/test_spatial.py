@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from rtstpe.config.settings import Settings
+from rtstpe.methods.spatial.estimator import SpatialEstimator
+from tests.support import known_responses
+from tests.support.known_responses import correlation, known_trials, layout_of, run_method, stacked
+
+pytestmark = pytest.mark.filterwarnings("error")
+PATTERN = np.array([0.1, 0.4, 1.0, 0.6, 0.2, 0.0, -0.3, 0.3])
+
+
+def with_shared_noise(count, pattern=PATTERN):
+    """Three strong sources on every channel, which a spatial filter can cancel."""
+    layout, rng = layout_of(len(pattern)), np.random.default_rng(5)
+    known = known_trials(layout, count, 0.7, pattern=pattern)
+    sources = known_responses.coloured_noise(rng, layout_of(3), count)
+    known.trials += (2 * rng.normal(size=(len(pattern), 3)) @ sources).astype(np.float32)
+    return layout, known
+
+
+def test_it_cancels_shared_noise_and_keeps_the_strongest_channels_microvolts():
+    layout, known = with_shared_noise(220)
+    method = SpatialEstimator(layout, Settings())
+    estimates = run_method(method, known.trials)[60:]
+    assert method.channel == "E2"
+    found, true = stacked(estimates, "amplitude_uv")[:, 0, 0], known.amplitude_uv[60:, 0]
+    assert correlation(found, true) > 0.96
+    assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.15)
+    assert (
+        np.mean(np.abs(found - true) < 1.96 * stacked(estimates, "amplitude_se_uv")[:, 0, 0]) > 0.88
+    )
+    assert correlation(stacked(estimates, "latency_ms")[:, 0, 0], known.latency_ms[60:, 0]) > 0.9
+
+
+def test_an_average_reference_and_a_flat_channel_do_no_harm():
+    layout, known = with_shared_noise(150)
+    trials = known.trials - known.trials[:, :7].mean(axis=1, keepdims=True)
+    trials[:, 7] = 0
+    found = stacked(run_method(SpatialEstimator(layout, Settings()), trials)[60:], "amplitude_uv")
+    true = known.amplitude_uv[60:, 0] * (1 - PATTERN[:7].mean())
+    assert correlation(found[:, 0, 0], true) > 0.93
+    assert np.polyfit(true, found[:, 0, 0], 1)[0] == pytest.approx(1, abs=0.2)
+
+
+def test_losing_the_strongest_channel_keeps_the_scale_and_widens_the_errors():
+    layout, known = with_shared_noise(260)
+    good = np.ones((260, 8), bool)
+    good[120:190, 2] = False
+    trials = np.where(good[..., None], known.trials, np.float32(500))
+    estimates = run_method(SpatialEstimator(layout, Settings()), trials, good)
+    errors = []
+    for part in (slice(60, 120), slice(120, 190), slice(190, None)):
+        found, true = stacked(estimates[part], "amplitude_uv")[:, 0, 0], known.amplitude_uv[part, 0]
+        assert correlation(found, true) > 0.85
+        assert found.mean() == pytest.approx(true.mean(), rel=0.15)
+        errors.append(stacked(estimates[part], "amplitude_se_uv").mean())
+    assert errors[1] > errors[2]
+
+
+def test_many_channels_do_not_fake_a_trend_while_the_filter_is_learned():
+    layout = layout_of(96)
+    known = known_trials(layout, 140, 9.0, pattern=np.r_[2.0, np.ones(95)] / 2)
+    estimates = run_method(SpatialEstimator(layout, Settings()), known.trials)
+    found, true = stacked(estimates, "amplitude_uv")[:, 0, 0], known.amplitude_uv[:, 0]
+    early, late = (
+        found[part].sum() / true[part].sum() for part in (slice(15, 50), slice(100, None))
+    )
+    assert early == pytest.approx(late, rel=0.3)
+
+
+def test_the_warm_up_gives_one_measured_row_of_the_trial():
+    layout, known = with_shared_noise(8)
+    estimates = run_method(SpatialEstimator(layout, Settings()), known.trials)
+    for estimate, trial in zip(estimates, known.trials, strict=True):
+        assert estimate.warmup
+        assert (estimate.data == trial).all(axis=1).any()
+        assert estimate.measures.amplitude_uv.shape == (2, 1)
