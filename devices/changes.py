@@ -1,4 +1,4 @@
-"""A source that returns must be the source that left."""
+"""Checks that a source has the same rate and channels after it reconnects."""
 
 from rtstpe.errors import RunError
 from rtstpe.model.items import StreamInfo

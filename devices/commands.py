@@ -96,16 +96,16 @@ def emulate(
     biosemi, neuroscan and curry are the TCP servers of ActiView, SCAN Acquire and CURRY.
     biosemi-lsl and neuroscan-lsl are the vendors' LSL apps.
     """
-    from .emulators.choice import Rehearsal
+    from .emulators.choice import EmulatorChoice
     from .emulators.lsl_apps import confine_lsl
     from .emulators.playback import play
 
     settings = settings_from(flags)
     if device.endswith("-lsl"):
         confine_lsl(host)
-    rehearsal = Rehearsal(device, source, host, port, name, int(bits))
-    with _playing(rehearsal.played, settings) as opened:
-        emulator = rehearsal.emulator(opened.info)
+    choice = EmulatorChoice(device, source, host, port, name, int(bits))
+    with _playing(choice.played, settings) as opened:
+        emulator = choice.emulator(opened.info)
         unchecked = "&check=off" if device == "biosemi" and settings.speed not in (None, 1) else ""
         click.echo(f'Connect with: rtstpe run "{emulator.address}{unchecked}"{emulator.advice}')
         play(opened, emulator, click.echo)
@@ -121,9 +121,9 @@ def emulate(
 )
 def list_streams(wait: float) -> None:
     """Show the LSL streams on the network."""
-    from .lsl.discovery import look, selector
+    from .lsl.discovery import resolve_streams, selector
 
-    streams = look(wait)
+    streams = resolve_streams(wait)
     if not streams:
         click.echo(
             "No LSL stream was found. Start the amplifier's program. If it is on another "

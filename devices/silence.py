@@ -13,7 +13,7 @@ class Watchdog:
 
     def __init__(self) -> None:
         self.state = "connected"
-        #: Time spent waiting in vain. A stall of this process counts as one short wait.
+        #: Seconds without samples. A stall of this process counts as one short wait.
         self.quiet_s = 0.0
         self._checked: float | None = None
 

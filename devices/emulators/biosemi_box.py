@@ -1,4 +1,4 @@
-"""What a BioSemi Mk2 makes of a source: its inputs and its status word."""
+"""Maps a source to a BioSemi Mk2's inputs and status word."""
 
 from rtstpe.arrays import Ints
 from rtstpe.channels.names import bank_names

@@ -13,7 +13,7 @@ from .servers import ActiViewServer, CurryServer, ScanServer
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class EmulatorChoice:
     """The command's arguments. None stands for the device's default."""
 
     device: str

@@ -22,7 +22,7 @@ from .servers import NEUROSCAN_IDLE, SCAN_RESOLUTION
 
 
 def confine_lsl(host: str) -> None:
-    """Keep a rehearsal off the lab's network, unless it is asked for or LSL is configured."""
+    """Keep an emulator off the lab's network, unless it is asked for or LSL is configured."""
     if host in ("127.0.0.1", "localhost", "::1") and "LSLAPICFG" not in os.environ:
         pylsl.set_config_content(THIS_MACHINE_ONLY)
 
@@ -44,7 +44,7 @@ class _App(Emulator):
         linger(self._outlet)
 
     def _push(self, frames: NDArray[Any]) -> None:
-        """One stamp for the chunk, as the apps give. It counts samples, so any speed will do."""
+        """One timestamp for the chunk, as the apps give. It counts samples, to suit any speed."""
         if len(frames):
             self._stamp = (
                 self._stamp + len(frames) * self._period if self._stamp else pylsl.local_clock()

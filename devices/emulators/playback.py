@@ -58,7 +58,7 @@ class TriggerPort:
         self._waiting: list[tuple[float, int]] = []
         self._tail = np.zeros(self._width, np.int64)
 
-    def add(self, stamp: float, label: str) -> None:
+    def add(self, timestamp: float, label: str) -> None:
         text = code_of(label)
         if text not in self._codes:
             used = set(self._codes.values())
@@ -68,16 +68,16 @@ class TriggerPort:
                 # From 101 on, clear of the small numbers that experiments use.
                 self._codes[text] = min(next(n for n in count(101) if n not in used), self._mask)
                 self._tell(f"The marker '{text}' is sent as code {self._codes[text]}.")
-        self._waiting.append((stamp, self._codes[text]))
+        self._waiting.append((timestamp, self._codes[text]))
 
-    def codes(self, data: Float32, stamps: Float64) -> Ints:
-        line = np.concatenate([self._tail, np.zeros(len(stamps), np.int64)])
-        end = stamps[-1] + self._period / 2
-        for stamp, code in sorted(one for one in self._waiting if one[0] < end):
-            at = int(abs(stamps - stamp).argmin())
+    def codes(self, data: Float32, timestamps: Float64) -> Ints:
+        line = np.concatenate([self._tail, np.zeros(len(timestamps), np.int64)])
+        end = timestamps[-1] + self._period / 2
+        for timestamp, code in sorted(one for one in self._waiting if one[0] < end):
+            at = int(abs(timestamps - timestamp).argmin())
             line[at : at + self._width] = code
         self._waiting = [one for one in self._waiting if one[0] >= end]
-        line, self._tail = line[: len(stamps)], line[len(stamps) :]
+        line, self._tail = line[: len(timestamps)], line[len(timestamps) :]
         if self._column is not None:
             line |= np.nan_to_num(data[:, self._column]).astype(np.int64) & self._source_mask
         return line

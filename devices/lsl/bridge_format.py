@@ -1,8 +1,8 @@
 """What `rtstpe bridge` sends beyond plain LSL, in ways that other programs do not notice.
 
 The stream's ``desc/rtstpe`` element holds the rest of a `StreamInfo`. Breaks and the end must
-arrive in order with the samples, so they ride in the three lowest bits of the stamps, which
-moves a stamp by less than a nanosecond for each week that the sender has been running.
+arrive in order with the samples, so they ride in the three lowest bits of the timestamps, which
+moves one by less than a nanosecond for each week that the sender has been running.
 """
 
 from dataclasses import dataclass
@@ -21,20 +21,20 @@ _ALL = AFTER_BREAK | LAST | FILLER
 SOURCE_ID_PREFIX = "rtstpe-bridge-"
 
 
-def flagged(stamps: Float64, first: int, last: int) -> Float64:
-    """A copy of the stamps, with these flags on its first and last."""
-    bits = stamps.view(np.int64) & ~_ALL
+def flagged(timestamps: Float64, first: int, last: int) -> Float64:
+    """A copy of the timestamps, with these flags on its first and last."""
+    bits = timestamps.view(np.int64) & ~_ALL
     bits[0] |= first
     bits[-1] |= last
     return bits.view(np.float64)
 
 
-def flags_of(stamps: Float64) -> Ints:
-    return stamps.view(np.int64) & _ALL
+def flags_of(timestamps: Float64) -> Ints:
+    return timestamps.view(np.int64) & _ALL
 
 
 @dataclass(frozen=True)
-class Bridged:
+class BridgeInfo:
     """What a bridge says of its source, beyond the channels."""
 
     n_samples: int | None
@@ -43,7 +43,7 @@ class Bridged:
     markers_id: str | None
 
     @classmethod
-    def of(cls, xml: str) -> "Bridged | None":
+    def of(cls, xml: str) -> "BridgeInfo | None":
         own = StreamXml(xml).root.find("desc/rtstpe")
         if own is None:
             return None

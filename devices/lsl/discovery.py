@@ -12,13 +12,13 @@ from rtstpe.errors import listing, suggestion
 from rtstpe.text.validation import Strict
 
 # liblsl asks its known peers only after half a second, and some streams answer only that.
-_LOOK_S = 0.7
+_RESOLVE_S = 0.7
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 _SELECTORS = ("source_id", "host", "type", "uid")
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundStream:
     """A stream on the network. Its ``uid`` changes each time its program starts it."""
 
     name: str
@@ -39,7 +39,7 @@ class Found:
     def holds_signal(self) -> bool:
         return self.rate > 0 and self.format != "string" and not self.holds_markers
 
-    def succeeds(self, earlier: "Found") -> bool:
+    def succeeds(self, earlier: "FoundStream") -> bool:
         """Whether this could be that stream after a restart, which may change its source_id."""
         same_source = bool(self.source_id) and self.source_id == earlier.source_id
         alike = (self.name, self.holds_signal) == (earlier.name, earlier.holds_signal)
@@ -54,14 +54,14 @@ class Selection(Strict):
     type: str | None = None
     uid: str | None = None
 
-    def admits(self, stream: Found) -> bool:
+    def admits(self, stream: FoundStream) -> bool:
         return all(getattr(self, key) in (None, getattr(stream, key)) for key in _SELECTORS)
 
 
-def look(seconds: float = _LOOK_S) -> list[Found]:
+def resolve_streams(seconds: float = _RESOLVE_S) -> list[FoundStream]:
     """The streams that answer within that time."""
     streams = (
-        Found(
+        FoundStream(
             one.name(),
             one.type(),
             one.source_id(),
@@ -77,7 +77,7 @@ def look(seconds: float = _LOOK_S) -> list[Found]:
     return sorted(streams, key=lambda stream: (stream.name, stream.host, stream.uid))
 
 
-def selector(stream: Found, among: Sequence[Found]) -> str:
+def selector(stream: FoundStream, among: Sequence[FoundStream]) -> str:
     """The stream's name, with the option that sets it apart from any others of that name."""
     name = stream.name.replace("?", "%3F")
     twins = [other for other in among if other.name == stream.name and other != stream]
@@ -91,7 +91,7 @@ def selector(stream: Found, among: Sequence[Found]) -> str:
     return f"{name}?{key}={quote(getattr(stream, key), safe='')}"
 
 
-def choices(streams: Sequence[Found], prefix: str) -> str:
+def choices(streams: Sequence[FoundStream], prefix: str) -> str:
     """What to type for each of these streams."""
     return " or ".join(
         f'{prefix}"{selector(stream, streams)}"'.replace('lsl://"', '"lsl://')
@@ -100,7 +100,7 @@ def choices(streams: Sequence[Found], prefix: str) -> str:
     )
 
 
-def others_seen(wanted: str, streams: Sequence[Found]) -> str:
+def others_seen(wanted: str, streams: Sequence[FoundStream]) -> str:
     """A sentence on what there is instead of a missing stream."""
     names = list(dict.fromkeys(stream.name for stream in streams))
     if not names:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from rtstpe.errors import InputError
 
-from .discovery import Found, choices, look
+from .discovery import FoundStream, choices, resolve_streams
 from .inlet import Inlet, NoAnswerError
 
 
@@ -20,8 +20,8 @@ class Follower:
     def __init__(
         self,
         current: Inlet | None,
-        seen: Sequence[Found],
-        fits: Callable[[Found], bool],
+        seen: Sequence[FoundStream],
+        fits: Callable[[FoundStream], bool],
         prefix: str,
     ) -> None:
         self.active = threading.Event()
@@ -29,15 +29,15 @@ class Follower:
         self.notices: deque[str] = deque()
         self._current, self._fits, self._prefix = current, fits, prefix
         self._misses = 0
-        # What the user chose against is never a successor.
+        # A namesake that the user did not choose at the start is never a successor.
         self._refused = {
             one.uid
             for one in seen
             if current and one != current.stream and one.succeeds(current.stream)
         }
-        self._rivals: set[str] = set()
-        self._beside: set[str] = set()
-        self._told: set[str] = set()
+        self._twins: set[str] = set()
+        self._seen_beside: set[str] = set()
+        self._warned: set[str] = set()
         self._closed = False
         self._thread = threading.Thread(target=self._watch, name="lsl-follower", daemon=True)
         self._thread.start()
@@ -50,7 +50,7 @@ class Follower:
     @property
     def has_twin(self) -> bool:
         """Another stream so like this one has been seen that liblsl might move to it."""
-        return bool(self._refused or self._rivals)
+        return bool(self._refused or self._twins)
 
     def rest(self) -> None:
         self.active.clear()
@@ -65,11 +65,11 @@ class Follower:
 
     def _watch(self) -> None:
         while self.active.wait() and not self._closed:
-            streams = look()
+            streams = resolve_streams()
             if not self._closed and (successor := self._successor(streams)):
                 self._connect(successor)
 
-    def _successor(self, streams: list[Found]) -> Found | None:
+    def _successor(self, streams: list[FoundStream]) -> FoundStream | None:
         current = self._current
         if current is None:
             fitting = list(filter(self._fits, streams))
@@ -83,32 +83,34 @@ class Follower:
                 self._misses = 0
                 # One look can span a restart, and so see both the old stream and the new.
                 beside = {one.uid for one in fitting if one != current.stream}
-                self._rivals, self._beside = beside & self._beside, beside
-                if self._rivals:
-                    self._tell(
+                self._twins, self._seen_beside = beside & self._seen_beside, beside
+                if self._twins:
+                    self._warn_once(
                         f"A second LSL stream is named '{current.stream.name}'. "
                         "The first is still used; close whichever is stale."
                     )
                 return None
             self._misses += 1
         if len(fitting) > 1:
-            self._tell(f"Several streams fit. Close all but one: {choices(fitting, self._prefix)}.")
-        elif fitting and (self.gone or fitting[0].uid not in self._rivals):
+            self._warn_once(
+                f"Several streams fit. Close all but one: {choices(fitting, self._prefix)}."
+            )
+        elif fitting and (self.gone or fitting[0].uid not in self._twins):
             return fitting[0]
         return None
 
-    def _connect(self, stream: Found) -> None:
+    def _connect(self, stream: FoundStream) -> None:
         try:
             inlet = Inlet(stream)
             inlet.subscribe()
             offset = inlet.first_clock_offset()
         except (NoAnswerError, InputError) as error:
-            self._tell(str(error))
+            self._warn_once(str(error))
             return
         self._current, self._misses = inlet, 0
         self.arrivals.append((inlet, offset))
 
-    def _tell(self, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
             self.notices.append(text)

@@ -1,4 +1,4 @@
-"""One connection to one LSL stream, with raw stamps."""
+"""One connection to one LSL stream, with raw timestamps."""
 
 import ctypes
 import time
@@ -14,7 +14,7 @@ from pylsl.util import TimeoutError as LslTimeoutError
 from rtstpe.arrays import Float64
 from rtstpe.channels.stream_xml import decoded
 
-from .discovery import Found
+from .discovery import FoundStream
 from .offsets import BestOffset
 
 Answer = TypeVar("Answer")
@@ -42,7 +42,7 @@ class Inlet:
     their source. It can move to a restarted stream of another rate: see `was_restarted`.
     """
 
-    def __init__(self, stream: Found, buffer_s: int = BUFFER_S) -> None:
+    def __init__(self, stream: FoundStream, buffer_s: int = BUFFER_S) -> None:
         self.stream = stream
         #: The stream has gone for good. Only one with no source_id says so.
         self.broken = False
@@ -50,20 +50,20 @@ class Inlet:
         self._inlet = pylsl.StreamInlet(stream.handle, max_buflen=buffer_s, recover=True)
         self._offsets = BestOffset()
         self.clock_offset()  # Starts the first measurement, which takes 0.6 s.
-        described = self._patiently(self._inlet.info)
+        described = self._with_retries(self._inlet.info)
         self.xml = decoded(pylsl.lib.lib.lsl_get_xml(described.obj))
         self._most = max(2, round(stream.rate * _LARGEST_CHUNK_S) or _IRREGULAR_CHUNK)
         if stream.format != "string":
             self._prepare_buffers()
 
     def subscribe(self) -> None:
-        self._patiently(self._inlet.open_stream)
+        self._with_retries(self._inlet.open_stream)
 
     def first_clock_offset(self) -> float:
-        return self._patiently(self._measured_offset)
+        return self._with_retries(self._measured_offset)
 
     def clock_offset(self) -> float | None:
-        """What to add to the stamps for local time, if it is known. Never waits."""
+        """What to add to the timestamps for local time, if it is known. Never waits."""
         try:
             return self._measured_offset(0.0)
         except (LslTimeoutError, LostError):
@@ -75,7 +75,7 @@ class Inlet:
         return self.restarted
 
     def pull(self, timeout: float) -> Samples | None:
-        """Samples x channels and their stamps, as soon as there are any."""
+        """Samples x channels and their timestamps, as soon as there are any."""
         if self.broken:
             time.sleep(timeout)
             return None
@@ -109,11 +109,11 @@ class Inlet:
 
     def _pull_text(self, timeout: float) -> Samples | None:
         try:
-            values, stamps = self._inlet.pull_chunk(timeout, _IRREGULAR_CHUNK, as_numpy=True)
+            values, timestamps = self._inlet.pull_chunk(timeout, _IRREGULAR_CHUNK, as_numpy=True)
         except LostError:
             self.broken = True
             return None
-        return (values, stamps) if len(stamps) else None
+        return (values, timestamps) if len(timestamps) else None
 
     def _prepare_buffers(self) -> None:
         width = self.stream.n_channels
@@ -123,14 +123,14 @@ class Inlet:
         self._error_at = ctypes.byref(self._error)
 
         def arguments(rows: slice) -> tuple[object, ...]:
-            values, stamps = self._values[rows], self._stamps[rows]
-            places = map(ctypes.c_void_p, (values.ctypes.data, stamps.ctypes.data))
-            return self._inlet.obj, *places, *map(ctypes.c_size_t, (values.size, stamps.size))
+            values, timestamps = self._values[rows], self._stamps[rows]
+            places = map(ctypes.c_void_p, (values.ctypes.data, timestamps.ctypes.data))
+            return self._inlet.obj, *places, *map(ctypes.c_size_t, (values.size, timestamps.size))
 
         self._first_row = arguments(slice(1))
         self._other_rows = (*arguments(slice(1, None)), ctypes.c_double(0))
 
-    def _patiently(self, call: Callable[[float], Answer]) -> Answer:
+    def _with_retries(self, call: Callable[[float], Answer]) -> Answer:
         """Waits in short steps, between which Ctrl-C works."""
         for _ in range(round(_ANSWER_S / 0.2)):
             try:

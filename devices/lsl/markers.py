@@ -15,7 +15,7 @@ from rtstpe.model.items import ClockOffset, Item, Marker, Notice
 from rtstpe.stream.source import Address, Source
 
 from .bridge_format import SOURCE_ID_PREFIX
-from .discovery import Found, Selection, choices, others_seen
+from .discovery import FoundStream, Selection, choices, others_seen
 from .follower import Follower
 from .inlet import Inlet
 from .signal import OFFSET_EVERY_S
@@ -27,7 +27,9 @@ _LAST_MARKERS_POLLS = 25
 class MarkerFeed:
     """The one stream that ``fits``, whenever it starts and however often it restarts."""
 
-    def __init__(self, name: str, fits: Callable[[Found], bool], seen: Sequence[Found]) -> None:
+    def __init__(
+        self, name: str, fits: Callable[[FoundStream], bool], seen: Sequence[FoundStream]
+    ) -> None:
         fitting = list(filter(fits, seen))
         if len(fitting) > 1:
             raise InputError(
@@ -50,11 +52,11 @@ class MarkerFeed:
         self._follower.active.set()
 
     @classmethod
-    def for_settings(cls, settings: Settings, seen: Sequence[Found]) -> "MarkerFeed":
+    def for_settings(cls, settings: Settings, seen: Sequence[FoundStream]) -> "MarkerFeed":
         """The stream that ``settings.markers`` names, or else the only marker stream."""
         if settings.markers is None:
 
-            def fits(stream: Found) -> bool:
+            def fits(stream: FoundStream) -> bool:
                 own = stream.source_id.startswith(SOURCE_ID_PREFIX)
                 return stream.holds_markers and not own and stream.name != settings.decision_markers
 
@@ -64,7 +66,7 @@ class MarkerFeed:
         # An amplifier's program may give its signal and its markers one name.
         shared = any(one.name == name and one.type.upper() == "EEG" for one in seen)
 
-        def named(stream: Found) -> bool:
+        def named(stream: FoundStream) -> bool:
             signal = shared and stream.holds_signal
             return stream.name in (name, address.target) and selection.admits(stream) and not signal
 
@@ -76,8 +78,10 @@ class MarkerFeed:
         inlet, follower = self._inlet, self._follower
         if inlet is not None:
             while inlet.waiting() and (samples := inlet.pull(0.0)) is not None:
-                for sample, stamp in zip(samples[0].tolist(), samples[1].tolist(), strict=True):
-                    markers = [Marker(stamp, text) for text in self._decoder.labels(sample, stamp)]
+                for sample, timestamp in zip(samples[0].tolist(), samples[1].tolist(), strict=True):
+                    markers = [
+                        Marker(timestamp, text) for text in self._decoder.labels(sample, timestamp)
+                    ]
                     items += [marker for marker in markers if marker not in self._repeats]
                     self._recent += markers
             if time.monotonic() >= self._offset_due and (now := inlet.clock_offset()) is not None:
@@ -111,7 +115,7 @@ class MarkerFeed:
 
 
 class WithMarkers(Source):
-    """A signal and its markers. ``one_clock``: one program stamps both, so one offset serves."""
+    """A signal and its markers. ``one_clock``: both come from one sender, with one offset."""
 
     def __init__(self, signal: Source, markers: MarkerFeed, *, one_clock: bool = False) -> None:
         self.info = replace(signal.info, marker_stream=markers.name or "Markers")

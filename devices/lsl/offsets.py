@@ -1,4 +1,4 @@
-"""Chooses among measurements of a clock offset, which a busy network or computer makes worse."""
+"""Keeps the clock offset whose error bound is smallest, like NTP's clock filter."""
 
 import math
 
@@ -6,7 +6,7 @@ _USUAL_DRIFT = 100e-6
 
 
 class BestOffset:
-    """The true offset lies within half a round trip of each measurement."""
+    """A measurement's error is at most half its round trip, plus 100 ppm of its age (seconds)."""
 
     def __init__(self) -> None:
         self._offset, self._error, self._at = 0.0, math.inf, 0.0

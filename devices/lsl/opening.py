@@ -14,8 +14,8 @@ from rtstpe.model.items import StreamInfo
 from rtstpe.stream.source import Address, Source
 from rtstpe.text.forms import Number
 
-from .bridge_format import Bridged
-from .discovery import Found, Selection, choices, look, others_seen
+from .bridge_format import BridgeInfo
+from .discovery import FoundStream, Selection, choices, others_seen, resolve_streams
 from .inlet import BUFFER_S, Inlet, NoAnswerError
 from .markers import MarkerFeed, WithMarkers
 from .signal import LslSignal
@@ -38,7 +38,7 @@ def open_stream(address: Address, settings: Settings) -> Source:
     try:
         with ExitStack() as opened:
             inlet = Inlet(stream)
-            info, bridged = describe(inlet.xml).info, Bridged.of(inlet.xml)
+            info, bridged = describe(inlet.xml).info, BridgeInfo.of(inlet.xml)
             if (buffer_s := _buffer_s(info, bridged)) > BUFFER_S:
                 inlet = Inlet(stream, buffer_s)
             opened.callback(inlet.close)
@@ -46,7 +46,7 @@ def open_stream(address: Address, settings: Settings) -> Source:
             own = bridged.markers_id if bridged and settings.markers is None else None
             if own:
                 name = f"{stream.name}-markers"
-                seen = seen if any(one.source_id == own for one in seen) else look()
+                seen = seen if any(one.source_id == own for one in seen) else resolve_streams()
                 markers = MarkerFeed(name, lambda one: one.source_id == own, seen)
             elif settings.markers is not None or info.trigger_channel is None:
                 markers = MarkerFeed.for_settings(settings, seen)
@@ -59,18 +59,18 @@ def open_stream(address: Address, settings: Settings) -> Source:
     return WithMarkers(signal, markers, one_clock=bool(own)) if markers else signal
 
 
-def _buffer_s(info: StreamInfo, bridged: Bridged | None) -> int:
+def _buffer_s(info: StreamInfo, bridged: BridgeInfo | None) -> int:
     """A recording may be played faster than it is processed, so make room for all of it."""
     length = bridged.n_samples or 0 if bridged else 0
     return round(min(length, _LARGEST_BUFFER_BYTES / (4 * len(info.channels))) / info.sfreq) + 1
 
 
-def _find(target: str, options: LslOptions) -> tuple[Found, list[Found]]:
+def _find(target: str, options: LslOptions) -> tuple[FoundStream, list[FoundStream]]:
     """The one stream that fits, and all that were seen with it."""
     name = unquote(target)
     deadline = time.monotonic() + options.timeout
     while True:
-        seen = look()
+        seen = resolve_streams()
         admitted = list(filter(options.admits, seen))
         if name:
             named = [one for one in admitted if one.name in (name, target)]

@@ -93,6 +93,6 @@ class Bridge:
         linger(self._signal)
 
     def _push(self, chunk: Chunk, last_flag: int) -> None:
-        stamps = flagged(chunk.stamps + self._offsets["signal"], self._flag, last_flag)
-        self._signal.push_chunk(chunk.data, stamps.tolist())
+        timestamps = flagged(chunk.stamps + self._offsets["signal"], self._flag, last_flag)
+        self._signal.push_chunk(chunk.data, timestamps.tolist())
         self._last, self._flag = chunk, 0

@@ -17,33 +17,33 @@ from rtstpe.stream.source import Source
 from ..changes import changed, require_same
 from ..silence import Watchdog
 from . import bridge_format
-from .bridge_format import Bridged
-from .discovery import Found
+from .bridge_format import BridgeInfo
+from .discovery import FoundStream
 from .follower import Follower
 from .inlet import Inlet, Samples
 
 OFFSET_EVERY_S = 5.0
-_LOOK_AFTER_S = 0.5
+_RESOLVE_AFTER_S = 0.5
 _LONGEST_WAIT_S = 0.1
-# liblsl needs a second to move to a restarted stream, so the stamps step by more than this.
+# liblsl needs a second to move to a restarted stream, so time steps by more than this.
 _RESTART_STEP_S = 0.5
 
 
-def _n_unstamped(stamps: Float64, sfreq: float) -> int:
-    """Only a chunk's first stamp is sent, so joining in mid-chunk gives stamps counted from 0."""
-    counted = abs(stamps * sfreq - np.arange(1, len(stamps) + 1)) < 1e-6
-    return len(stamps) if counted.all() else int(counted.argmin())
+def _n_unstamped(timestamps: Float64, sfreq: float) -> int:
+    """How many samples count from time 0, as they do if the inlet joined in mid-chunk."""
+    counted = abs(timestamps * sfreq - np.arange(1, len(timestamps) + 1)) < 1e-6
+    return len(timestamps) if counted.all() else int(counted.argmin())
 
 
 class LslSignal(Source):
     """Follows one stream through silences and restarts. ``describe`` reads its XML."""
 
     def __init__(
-        self, inlet: Inlet, describe: Callable[[str], Description], seen: Sequence[Found]
+        self, inlet: Inlet, describe: Callable[[str], Description], seen: Sequence[FoundStream]
     ) -> None:
         self._describe, self._inlet = describe, inlet
         self._description = describe(inlet.xml)
-        self._bridged = Bridged.of(inlet.xml)
+        self._bridged = BridgeInfo.of(inlet.xml)
         self.info = replace(self._description.info, live=True)
         if self._bridged:
             exact, length = self._bridged.exact_stamps, self._bridged.n_samples
@@ -85,50 +85,52 @@ class LslSignal(Source):
         return self._while_quiet() if samples is None else self._deliver(samples)
 
     def _deliver(self, samples: Samples) -> list[Item]:
-        values, stamps = samples
+        values, timestamps = samples
         if self._newest == -math.inf:
             self._unstamped.append(samples)
-            values, stamps = (np.concatenate(part) for part in zip(*self._unstamped, strict=True))
-            count = _n_unstamped(stamps, self.info.sfreq)
-            if count == len(stamps) < self.info.sfreq:
+            values, timestamps = (
+                np.concatenate(part) for part in zip(*self._unstamped, strict=True)
+            )
+            count = _n_unstamped(timestamps, self.info.sfreq)
+            if count == len(timestamps) < self.info.sfreq:
                 return []
             self._unstamped = []
-            if count < len(stamps):  # Or else the sender really counts from zero.
-                values, stamps = values[count:], stamps[count:]
+            if count < len(timestamps):  # Or else the sender really counts from zero.
+                values, timestamps = values[count:], timestamps[count:]
         if self._overlaps:
-            fresh = stamps > self._newest
+            fresh = timestamps > self._newest
             if not fresh.any():
                 return []
             self._overlaps = False
-            values, stamps = values[fresh.argmax() :], stamps[fresh.argmax() :]
+            values, timestamps = values[fresh.argmax() :], timestamps[fresh.argmax() :]
         if self._follower.active.is_set():
             self._follower.rest()
         items = self._watchdog.heard()
         if time.monotonic() >= self._offset_due and (now := self._inlet.clock_offset()) is not None:
             items.append(self._offset(now))
         data = self._description.microvolts(values)
-        items += self._unflagged(data, stamps) if self._bridged else [Chunk(data, stamps)]
-        self._newest = stamps[-1]
+        items += self._unflagged(data, timestamps) if self._bridged else [Chunk(data, timestamps)]
+        self._newest = timestamps[-1]
         return items
 
-    def _unflagged(self, data: Float32, stamps: Float64) -> list[Item]:
+    def _unflagged(self, data: Float32, timestamps: Float64) -> list[Item]:
         """A bridge's samples, with its breaks and its end."""
-        flags = bridge_format.flags_of(stamps)
+        flags = bridge_format.flags_of(timestamps)
         if self.info.exact_stamps and self._newest > -math.inf:
-            # Such stamps get no fit, so samples that overflowed a buffer must be noticed here.
+            # Such timestamps get no fit, so samples that overflowed a buffer must be noticed here.
             longest = 1.5 / self.info.sfreq
-            if stamps[-1] - self._newest > longest + (len(stamps) - 1) / self.info.sfreq:
-                flags |= np.diff(stamps, prepend=self._newest) > longest
+            if timestamps[-1] - self._newest > longest + (len(timestamps) - 1) / self.info.sfreq:
+                flags |= np.diff(timestamps, prepend=self._newest) > longest
         if not flags.any():
-            return [Chunk(data, stamps)]
+            return [Chunk(data, timestamps)]
         self._ended = bool(flags[-1] & bridge_format.LAST)
         end = len(flags) - bool(flags[-1] & bridge_format.FILLER)
         items: list[Item] = []
         start = 0
         for at in np.flatnonzero(flags & bridge_format.AFTER_BREAK).tolist():
-            items += [Chunk(data[start:at], stamps[start:at]), Break("a gap at the bridge")]
+            items += [Chunk(data[start:at], timestamps[start:at]), Break("a gap at the bridge")]
             start = at
-        items.append(Chunk(data[start:end], stamps[start:end]))
+        items.append(Chunk(data[start:end], timestamps[start:end]))
         return [item for item in items if not isinstance(item, Chunk) or len(item.stamps)]
 
     def _split_at_restart(self, samples: Samples | None) -> list[Item]:
@@ -136,14 +138,14 @@ class LslSignal(Source):
         items: list[Item] = []
         self._unverified = []
         while samples is not None:
-            values, stamps = samples
-            before = stamps[0] if self._newest == -math.inf else self._newest
-            steps = np.flatnonzero(abs(np.diff(stamps, prepend=before)) > _RESTART_STEP_S)
-            end = steps[0] if len(steps) else len(stamps)
+            values, timestamps = samples
+            before = timestamps[0] if self._newest == -math.inf else self._newest
+            steps = np.flatnonzero(abs(np.diff(timestamps, prepend=before)) > _RESTART_STEP_S)
+            end = steps[0] if len(steps) else len(timestamps)
             if end:
-                items += self._deliver((values[:end], stamps[:end]))
+                items += self._deliver((values[:end], timestamps[:end]))
             if len(steps):
-                self._unverified.append((values[end:], stamps[end:]))
+                self._unverified.append((values[end:], timestamps[end:]))
                 break
             samples = self._inlet.pull(0.0)
         self._follower.active.set()
@@ -154,7 +156,7 @@ class LslSignal(Source):
         if follower.arrivals:
             return self._take_over(*follower.arrivals.popleft())
         items = self._watchdog.waited(self._advice)
-        if self._watchdog.quiet_s >= _LOOK_AFTER_S or self._inlet.broken:
+        if self._watchdog.quiet_s >= _RESOLVE_AFTER_S or self._inlet.broken:
             follower.active.set()
         if follower.gone or self._inlet.broken:
             items += self._watchdog.lost(f"The stream '{self.info.name}' has gone. Waiting for it.")
@@ -174,7 +176,7 @@ class LslSignal(Source):
         except InputError as error:
             raise changed(self.info.name, str(error)) from None
         require_same(self._description.info, description.info)
-        self._description, self._bridged = description, Bridged.of(inlet.xml)
+        self._description, self._bridged = description, BridgeInfo.of(inlet.xml)
         items = self._watchdog.lost(f"The stream '{self.info.name}' was restarted.")
         items += [Break("the stream was restarted"), self._offset(offset)]
         self._newest, self._overlaps, self._unstamped = -math.inf, False, []
@@ -187,8 +189,8 @@ class LslSignal(Source):
         return items + self._deliver(first) if first else items
 
     def _start_of(self, pulled: list[Samples]) -> float:
-        stamps = np.concatenate([*(samples[1] for samples in pulled), [math.inf]])
-        return float(stamps[_n_unstamped(stamps, self.info.sfreq)])
+        timestamps = np.concatenate([*(samples[1] for samples in pulled), [math.inf]])
+        return float(timestamps[_n_unstamped(timestamps, self.info.sfreq)])
 
     def _offset(self, offset: float) -> ClockOffset:
         self._offset_due = time.monotonic() + OFFSET_EVERY_S

@@ -17,20 +17,21 @@ def frame_width(values: NDArray[np.int32], declared: int) -> int | None:
     """How many channels a run of values has, or None if it does not show.
 
     Electrode offsets and the status word make a value far more like the one a frame later than
-    like that one's neighbours.
+    like that one's neighbours, so the average magnitude difference function, mean |v[i + lag] -
+    v[i]|, dips at lag = the channel count.
     """
     lags = np.arange(1, max(_WIDEST_FRAME, declared) + 2)
     lags = lags[lags < len(values) // 4]
     if len(lags) < 3:
         return None
     count = min(_VALUES_COMPARED, len(values) - lags[-1])
-    unlike = np.array([abs(values[lag : lag + count] - values[:count]).mean() for lag in lags])
-    dips = 1 + np.flatnonzero(unlike[1:-1] < 0.3 * np.minimum(unlike[:-2], unlike[2:]))
+    difference = np.array([abs(values[lag : lag + count] - values[:count]).mean() for lag in lags])
+    dips = 1 + np.flatnonzero(difference[1:-1] < 0.3 * np.minimum(difference[:-2], difference[2:]))
     if not len(dips):
         return None
     # Whole multiples of the width dip as well, and about as far.
-    deepest = dips[unlike[dips].argmin()]
-    alike = dips[(unlike[dips] <= 2 * unlike[deepest]) & (lags[deepest] % lags[dips] == 0)]
+    deepest = dips[difference[dips].argmin()]
+    alike = dips[(difference[dips] <= 2 * difference[deepest]) & (lags[deepest] % lags[dips] == 0)]
     return int(lags[alike[0]])
 
 
@@ -54,7 +55,7 @@ def options_for(width: int, status: bool) -> str:
 
 
 def steady_rate(arrivals: Sequence[float], frames: Sequence[float]) -> float | None:
-    """Frames a second, from the count at each arrival. None if stalls or bursts hide it."""
+    """The rate in Hz, by a Theil-Sen fit of arrival times. None if stalls or bursts hide it."""
     step = max(1, len(arrivals) // _RATE_POINTS)
     times, counts = np.array(arrivals[::step]), np.array(frames[::step])
     if len(times) < 8 or times[-1] - times[0] < 0.7:

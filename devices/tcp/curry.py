@@ -64,7 +64,7 @@ class CurrySession(Session):
 
     def start(self, link: Link) -> StreamInfo:
         self._link, self._framing = link, Framing(counted=True)
-        self.farewell = self._framing.pack(STOP_STREAMING)
+        self.closing_packets = self._framing.pack(STOP_STREAMING)
         if self._may_start:
             link.send(self._framing.pack(START_AMPLIFIER))
             self._may_start = False
@@ -76,7 +76,7 @@ class CurrySession(Session):
         info = self._describe()
         self._wants_events = info.trigger_channel is None
         self._next: int | None = None
-        self._stopped = self._told = False
+        self._stopped = self._warned = False
         self._early_events: list[bytes] = []
         link.send(self._framing.pack(START_STREAMING))
         return replace(info, marker_stream="CURRY events") if self._wants_events else info
@@ -164,8 +164,8 @@ class CurrySession(Session):
             ahead = _wrapped((start if start > 0 else latency) - following)
             if abs(ahead) <= _EVENT_REACH_S * self._shape[1]:
                 yield Event(ahead, str(code) if code else _text(text) or "0")
-            elif not self._told:
-                self._told = True
+            elif not self._warned:
+                self._warned = True
                 yield Notice(
                     f"CURRY's event {code} lies {ahead} samples from its signal, so such events "
                     "make no trials. Use a trigger channel, or --markers."

@@ -1,4 +1,4 @@
-"""A TCP connection to an amplifier's server, whose every wait is short."""
+"""A TCP connection to an amplifier's server, with short timeouts so that it can be cancelled."""
 
 import socket
 import threading
@@ -56,11 +56,11 @@ class Link:
             raise LinkError("closed the connection")
         return content
 
-    def close(self, farewell: bytes = b"") -> None:
+    def close(self, closing_packets: bytes = b"") -> None:
         """Closing with bytes unread resets the connection, which could cut off the farewell."""
         with suppress(OSError):
-            if farewell:
-                self._socket.sendall(farewell)
+            if closing_packets:
+                self._socket.sendall(closing_packets)
                 self._socket.shutdown(socket.SHUT_WR)
                 for _ in range(8):
                     if not self._socket.recv(_LARGEST_READ):

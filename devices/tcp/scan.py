@@ -57,7 +57,7 @@ class ScanSession(Session):
 
     def start(self, link: Link) -> StreamInfo:
         framing = self._framing = Framing(counted=False)
-        self.farewell = framing.pack(STOP_DATA) + framing.pack(CLOSING)
+        self.closing_packets = framing.pack(STOP_DATA) + framing.pack(CLOSING)
         link.send(framing.pack(ASK_BASIC_INFO))
         basic = answer(link, framing, BASIC_INFO, self.options.timeout)
         if basic is None:

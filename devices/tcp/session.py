@@ -1,4 +1,4 @@
-"""What each vendor's client does with one connection."""
+"""The interface of a vendor's TCP protocol, and what the protocols share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -67,7 +67,7 @@ class Session(ABC):
     setup_advice: ClassVar[str]
     silence_advice: ClassVar[str]
     #: Sent before closing.
-    farewell: bytes = b""
+    closing_packets: bytes = b""
     options: ServerOptions
 
     @abstractmethod
@@ -79,7 +79,7 @@ class Session(ABC):
 
     @abstractmethod
     def take(self, content: bytes) -> Iterator[Received]:
-        """What these next bytes complete. There may be none."""
+        """Parse the next bytes, which may be empty, and yield whatever they complete."""
 
     def _silence(self) -> LinkError:
         return LinkError(f"accepted the connection but was silent for {self.options.timeout:g} s")

@@ -16,13 +16,13 @@ from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, Notice, 
 from rtstpe.stream.source import Address, Source
 
 from ..changes import changed, require_same
-from ..lsl.discovery import look
+from ..lsl.discovery import resolve_streams
 from ..lsl.inlet import BUFFER_S, NoAnswerError
 from ..lsl.markers import MarkerFeed, WithMarkers
 from ..silence import Watchdog
 from .link import Link, LinkError, ProtocolError
 from .session import Block, Session
-from .stamps import Stamper
+from .timestamps import Timestamper
 
 _RETRY_S = 0.25
 _LARGEST_READ_S = 0.25
@@ -36,11 +36,11 @@ def open_server(vendor: type[Session], address: Address, settings: Settings) -> 
         with ExitStack() as opened:
             markers = None
             if settings.markers is not None:
-                markers = MarkerFeed.for_settings(settings, look())
+                markers = MarkerFeed.for_settings(settings, resolve_streams())
                 opened.callback(markers.close)
             source = opened.enter_context(ServerSource(session, host, port, markers is None))
             if not (markers or source.info.trigger_channel or source.info.marker_stream):
-                markers = MarkerFeed.for_settings(settings, look())
+                markers = MarkerFeed.for_settings(settings, resolve_streams())
             opened.pop_all()
     except NoAnswerError as error:
         raise InputError(str(error)) from None
@@ -133,7 +133,7 @@ class ServerSource(Source):
 
     def _stream(self, link: Link) -> None:
         """Until the connection ends."""
-        session, watchdog, stamper = self._session, self._watchdog, Stamper(self.info.sfreq)
+        session, watchdog, timestamper = self._session, self._watchdog, Timestamper(self.info.sfreq)
         advice = f"{self._server} sends no samples. {session.silence_advice}"
         content = b""
         try:
@@ -146,17 +146,17 @@ class ServerSource(Source):
                     if isinstance(received, Block):
                         self._put(watchdog.heard())
                         now, heard = received.arrival or now, True
-                    self._put(stamper.push(received, now))
+                    self._put(timestamper.push(received, now))
                 if not heard:
                     states = watchdog.waited(advice)
-                    self._put(stamper.flush() if watchdog.quiet_s >= _FLUSH_AFTER_S else [])
+                    self._put(timestamper.flush() if watchdog.quiet_s >= _FLUSH_AFTER_S else [])
                     self._put(states)
                 content = link.receive()
         except LinkError as error:
-            self._put([*stamper.flush(), Break("the connection was lost")])
+            self._put([*timestamper.flush(), Break("the connection was lost")])
             self._put(watchdog.lost(f"{self._server} {error}. Connecting again."))
         finally:
-            link.close(session.farewell)
+            link.close(session.closing_packets)
 
     def _reconnect(self) -> Link | None:
         while not self._closed.wait(_RETRY_S):
@@ -167,7 +167,7 @@ class ServerSource(Source):
             except InputError as error:
                 raise changed(self.info.name, str(error).partition(". ")[0]) from None
             with ExitStack() as opened:
-                opened.callback(link.close, self._session.farewell)
+                opened.callback(link.close, self._session.closing_packets)
                 require_same(self._described, info)
                 opened.pop_all()
             return link

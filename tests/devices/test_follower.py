@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtstpe.devices.lsl.discovery import Found
+from rtstpe.devices.lsl.discovery import FoundStream
 from rtstpe.devices.lsl.follower import Follower
 
 
 def found(uid, source_id="amp", host="lab1"):
-    return Found("EEG", "EEG", source_id, host, uid, 100, 2, "float32", None)
+    return FoundStream("EEG", "EEG", source_id, host, uid, 100, 2, "float32", None)
 
 
 OLD, NEW, NEXT_DOOR = found("old"), found("new"), found("other", "their amp", "lab2")

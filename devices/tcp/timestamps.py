@@ -1,8 +1,9 @@
-"""Stamps for samples that come with none, from their count and their times of arrival.
+"""Timestamps for samples that come with none, from their count and their times of arrival.
 
-A packet can be late but never early, so the stamps follow the line under the earliest arrivals.
-After a stall the backlog comes in a burst, and arrivals return to that line. If they go on in real
-time at a distance from it, the sender has dropped samples or paused, and the line starts anew.
+A packet can be late but never early, so the timestamps follow the lower envelope of the arrival
+times. After a stall the backlog comes in a burst, and arrivals return to the envelope. If they go
+on in real time at a distance from it, the sender has dropped samples or paused, and the fit
+restarts.
 """
 
 import math
@@ -31,8 +32,12 @@ _LARGEST_CHUNK_S = 0.25
 Point = tuple[float, float]
 
 
-def line_under(points: Sequence[Point]) -> tuple[float, float]:
-    """The slope and intercept of the line that lies under all points, and closest to them."""
+def lower_envelope(points: Sequence[Point]) -> tuple[float, float]:
+    """The slope and intercept of the line that lies under all points, and closest to them.
+
+    This is the linear-programming estimate of clock skew from one-way delays. The slope is 0
+    until the points span 10 s, and at most 1000 ppm.
+    """
     slope = 0.0
     if points[-1][0] - points[0][0] >= _DRIFT_KNOWN_S:
         x, y = np.array(points).T
@@ -43,7 +48,7 @@ def line_under(points: Sequence[Point]) -> tuple[float, float]:
     return slope, min(y - slope * x for x, y in points)
 
 
-class Stamper:
+class Timestamper:
     """Turns one connection's blocks and events into stamped items, in order."""
 
     def __init__(self, sfreq: float) -> None:
@@ -54,7 +59,7 @@ class Stamper:
 
     def _begin(self) -> None:
         self._received = self._stamped = 0.0
-        #: What is added to nominal seconds to make a stamp, and the line that it moves towards.
+        #: What is added to nominal seconds to make a timestamp, and the line that it moves towards.
         self._offset: float | None = None
         self._line: tuple[float, float] | None = None
         self._earliest: deque[Point] = deque(maxlen=_WINDOWS_KEPT)
@@ -110,7 +115,7 @@ class Stamper:
         self._last_distance = distance if abs(distance) > _OFF_LINE_S else math.inf
         if abs(distance) <= _OFF_LINE_S:
             self._earliest.append(lowest)
-            self._line = line_under(self._earliest)
+            self._line = lower_envelope(self._earliest)
         elif abs(distance - before) < _SAME_DISTANCE_S:
             self._offset += min(distance, before)
             self._line, self._last_distance = None, math.inf

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtstpe.devices.tcp.session import Block, Event
-from rtstpe.devices.tcp.stamps import Stamper
+from rtstpe.devices.tcp.timestamps import Timestamper
 from rtstpe.model.items import Break, Chunk, Marker
 from rtstpe.stream.clock import SampleClock
 from tests.support.amplifiers import of, ramp, samples, stamps
@@ -25,10 +25,10 @@ def stamped(times, stalls=(), jitter=0.004):
         since = arrivals - times[0] - start
         stalled = (since > 0) & (since < length)
         arrivals[stalled] += length - since[stalled] * 0.99
-    stamper, items = Stamper(RATE), []
+    timestamper, items = Timestamper(RATE), []
     for number, arrival in enumerate(np.maximum.accumulate(arrivals)):
-        items += stamper.push(Block(ramp(number * SIZE, SIZE, 1)), arrival)
-    items += stamper.flush()
+        items += timestamper.push(Block(ramp(number * SIZE, SIZE, 1)), arrival)
+    items += timestamper.flush()
     assert np.array_equal(samples(items), ramp(0, len(times), 1))
     return items
 
@@ -68,9 +68,9 @@ def test_a_source_faster_than_real_time_keeps_its_nominal_spacing():
 
 
 def test_counted_gaps_and_events_keep_their_samples_times():
-    stamper = Stamper(RATE)
-    items = stamper.push(Block(ramp(0, 600)), 10.6) + stamper.push(Event(-100, "a"), 10.6)
-    items += stamper.push(Block(ramp(650, 50), skipped=50), 10.7) + stamper.flush()
+    timestamper = Timestamper(RATE)
+    items = timestamper.push(Block(ramp(0, 600)), 10.6) + timestamper.push(Event(-100, "a"), 10.6)
+    items += timestamper.push(Block(ramp(650, 50), skipped=50), 10.7) + timestamper.flush()
     assert [type(item) for item in items] == [Chunk, Chunk, Chunk, Marker, Break, Chunk]
     assert items[3].stamp == pytest.approx(stamps(items)[500], abs=1e-9)
     assert np.allclose(stamps(items), 10.001 + samples(items)[:, 0] / RATE, rtol=0, atol=1e-6)
