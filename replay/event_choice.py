@@ -41,7 +41,7 @@ class Events:
 
 
 def choose_events(request: Request, recording: Recording) -> Events:
-    """``--events`` wins, then ``--markers``, then the trigger channel with what it lacks."""
+    """Use ``--events``, else ``--markers``, else the triggers plus annotations between them."""
     settings, info = request.settings, recording.info
     if request.options.label is not None and settings.events is None:
         raise InputError("The option 'label' names a column of an events table. Add --events FILE.")
@@ -58,10 +58,12 @@ def choose_events(request: Request, recording: Recording) -> Events:
         # A table's column of markers is a list by now, and no channel.
         trigger, wanted = None, trigger
     events = Events(_with_trigger_channel(info, trigger))
-    lists = {name: _sort_out(found, events) for name, found in recording.event_lists.items()}
+    lists = {
+        name: _split_annotations(found, events) for name, found in recording.event_lists.items()
+    }
     if settings.events is not None:
         table = read_event_table(request, info.sfreq, events.notices)
-        _use_only(events, settings.events.name, _sort_out(table, events))
+        _use_only(events, settings.events.name, _split_annotations(table, events))
     elif wanted is not None:
         _use_named(events, wanted, lists)
     else:
@@ -92,15 +94,15 @@ def _with_trigger_channel(info: StreamInfo, name: str | None) -> StreamInfo:
     )
 
 
-def _sort_out(annotations: Iterable[Annotation], events: Events) -> list[Annotation]:
-    """The true events, in order. Breaks and spans marked as bad go to ``events``."""
+def _split_annotations(annotations: Iterable[Annotation], events: Events) -> list[Annotation]:
+    """Return the markers in order of time, and add the breaks and bad spans to ``events``."""
     markers, spans = [], []
     for annotation in annotations:
         label = annotation.label.strip()
         if not label or not math.isfinite(annotation.onset):
             continue
         if _BREAK.fullmatch(label):
-            # Only in a skip does the file hold filler. A boundary's duration is what was cut out.
+            # Only a skip is padded in the file. A boundary's duration is signal that was removed.
             filler = annotation.duration if label.upper() == "BAD_ACQ_SKIP" else 0.0
             events.breaks.append(Annotation(annotation.onset, label.rstrip("/"), filler))
         elif _BAD_SPAN.fullmatch(label):

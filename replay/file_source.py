@@ -19,14 +19,14 @@ from rtstpe.text.decoding import LEGACY_ENCODING, file_encoding, legacy_doubt
 from .event_choice import Events
 from .recording import Annotation, Recording, Request, damaged
 
-# A marker goes out this much early where stamps wobble, as the core may place it a little earlier.
-_WOBBLE_S = 0.25
-_ROUNDING_OF_CODES = 0.1
+# With jittered timestamps a marker is sent this early, as the core may give it an earlier sample.
+_JITTER_MARGIN_S = 0.25
+_CODE_TOLERANCE = 0.1
 
 
 @contextmanager
 def blamed_on(path: Path) -> Iterator[None]:
-    """Libraries raise all kinds of errors on a damaged file. The user gets one that says so."""
+    """Turn whatever a library raises on a damaged file into an `InputError` that names it."""
     try:
         yield
     except (InputError, ImportError):
@@ -46,7 +46,7 @@ def blamed_on(path: Path) -> Iterator[None]:
         raise damaged(path, cause) from error
 
 
-def _montage_doubt(request: Request) -> list[str]:
+def _montage_encoding_warning(request: Request) -> list[str]:
     path = Path(request.settings.montage or "").expanduser()
     if not path.is_file() or file_encoding(path) != LEGACY_ENCODING:
         return []
@@ -56,7 +56,7 @@ def _montage_doubt(request: Request) -> list[str]:
 
 
 class FileSource(Source):
-    """``events`` has the last word on the trigger channel and the markers."""
+    """The trigger channel and the markers are those of ``events``, not of ``recording``."""
 
     def __init__(self, request: Request, recording: Recording, events: Events) -> None:
         self.info = replace(events.info, name=events.info.name or request.path.name)
@@ -64,7 +64,7 @@ class FileSource(Source):
         self._triggers = [i for i, c in enumerate(self.info.channels) if c.kind == "trigger"]
         self._scale = self._scale_of(request.options.unit)
         self._markers, self._breaks = deque(events.markers), deque(events.breaks)
-        self._notices = [*recording.notices, *events.notices, *_montage_doubt(request)]
+        self._notices = [*recording.notices, *events.notices, *_montage_encoding_warning(request)]
         self._bad_spans = events.span_changes(counted=False)
         self._offset = 0.0
         self._end: float | None = None
@@ -122,9 +122,7 @@ class FileSource(Source):
             # Files store codes through a gain and an offset, which leaves them slightly off.
             codes = data[:, self._triggers]
             whole = np.round(codes)
-            data[:, self._triggers] = np.where(
-                abs(codes - whole) < _ROUNDING_OF_CODES, whole, codes
-            )
+            data[:, self._triggers] = np.where(abs(codes - whole) < _CODE_TOLERANCE, whole, codes)
         return data
 
     def _pieces(self, block: Chunk) -> Iterator[Chunk | Break]:
@@ -148,7 +146,7 @@ class FileSource(Source):
             at = stop
 
     def _markers_up_to(self, piece: Chunk) -> Iterator[Marker]:
-        margin = 0.5 / self.info.sfreq if self.info.exact_stamps else _WOBBLE_S
+        margin = 0.5 / self.info.sfreq if self.info.exact_stamps else _JITTER_MARGIN_S
         while self._markers and self._markers[0].onset <= piece.stamps[-1] + self._offset + margin:
             marker: Annotation = self._markers.popleft()
             yield Marker(marker.onset, marker.label)

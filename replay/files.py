@@ -37,6 +37,6 @@ def open_file(address: Address, settings: Settings) -> Source:
         if settings.events is not None and not recording.info.exact_stamps:
             from .run_events import WithEventTable
 
-            # A table counts samples, from which real stamps drift.
+            # A table's onsets count samples, and real timestamps drift from that count.
             return WithEventTable(FileSource(request, recording, Events(recording.info)), request)
         return FileSource(request, recording, choose_events(request, recording))

@@ -45,12 +45,12 @@ class Request(NamedTuple):
     settings: Settings
 
     def asked_codes(self) -> set[str]:
-        """Those that ``--event`` names."""
+        """The event codes that ``--event`` names."""
         return {code_of(code) for codes in self.settings.event.values() for code in codes}
 
 
 class Annotation(NamedTuple):
-    """In seconds. ``onset`` is on the clock of the signal's stamps plus their offset."""
+    """In seconds. ``onset`` is on the clock of the signal's timestamps plus their offset."""
 
     onset: float
     label: str
@@ -86,7 +86,7 @@ def named_channels(labels: Sequence[str | None]) -> tuple[Channel, ...]:
 def counted_signal(
     read: Callable[[int, int], NDArray[Any]], info: StreamInfo, segments: Sequence[Segment] = ()
 ) -> Callable[[], Iterator[Item]]:
-    """The signal of a file with no stamps. ``read(start, stop)`` gives samples x channels."""
+    """The signal of a file without timestamps. ``read(start, stop)`` is (samples, channels)."""
     step = max(1, BLOCK_VALUES // len(info.channels))
 
     def signal() -> Iterator[Item]:

@@ -17,8 +17,8 @@ from .recording import Recording, Request
 class WithEventTable(Source):
     """A table's onsets count samples, missing ones too, as ``onset_s`` in trials.csv does.
 
-    Live stamps wobble and drift from that count. So the stamps are smoothed as the core will
-    smooth them, and each marker gets the time that its sample will have there.
+    Live timestamps jitter and drift from that count. So they are dejittered here as the core will
+    dejitter them, and each marker gets the timestamp that its sample will have there.
     """
 
     def __init__(self, source: Source, request: Request) -> None:

@@ -51,7 +51,7 @@ class Cap:
         self.positions: Float64 = np.array([channel.position for channel in self.channels])
 
     def pattern(self, centre: str, width_m: float) -> Float64:
-        """A weight for each channel: 1 at the electrode ``centre``, falling with distance."""
+        """A Gaussian topography, (n_channels,): 1 at ``centre``, with an SD of ``width_m``."""
         distances = np.linalg.norm(self.positions - self._places[centre], axis=1)
         weights: Float64 = np.exp(-0.5 * (distances / width_m) ** 2)
         return weights
@@ -60,8 +60,9 @@ class Cap:
 class Background:
     """Stationary 1/f noise that neighbours share, with alpha at the back of the head.
 
-    Two-second stretches with random spectra overlap by half under a sine window, which keeps the
-    power constant. Each has its own seed, so a block depends on nothing but its number.
+    It is made by overlap-add: two-second segments with random Gaussian spectra overlap by half
+    under a sine window, which keeps the power constant. Channels a distance d apart correlate as
+    0.95 exp(-d / 12 cm). Each segment has its own seed, so a block depends only on its number.
     """
 
     def __init__(self, cap: Cap, sfreq: float, rms_uv: float, seed: int) -> None:
@@ -86,17 +87,17 @@ class Background:
     def block(self, number: int) -> Float32:
         """About a second, channels x samples, in microvolts."""
         kept = self._latest
-        earlier = kept[1] if kept and kept[0] == number else self._stretch(number)
-        later = self._stretch(number + 1)
+        earlier = kept[1] if kept and kept[0] == number else self._segment(number)
+        later = self._segment(number + 1)
         self._latest = number + 1, later
         return earlier[:, self.block_size :] + later[:, : self.block_size]
 
-    def _stretch(self, number: int) -> Float32:
+    def _segment(self, number: int) -> Float32:
         from scipy.fft import irfft
 
         generator = np.random.default_rng([self._seed, 0, number])
         draws = generator.standard_normal((2, *self._gains.shape), dtype=np.float32)
         real, imaginary = (draws * self._gains) @ self._mixing
-        stretch: Float32 = irfft((real + 1j * imaginary).T, len(self._window))
-        stretch *= self._window
-        return stretch
+        segment: Float32 = irfft((real + 1j * imaginary).T, len(self._window))
+        segment *= self._window
+        return segment

@@ -30,7 +30,7 @@ _BLINK_UV = 160.0
 
 
 class _Wave(NamedTuple):
-    """A Gaussian bump. Its sizes are multiples of the option ``amplitude``, at ``centre``."""
+    """A Gaussian ERP component. Its peaks at ``centre`` are multiples of ``amplitude``."""
 
     latency_ms: float
     width_ms: float
@@ -129,7 +129,7 @@ class Simulator(Source):
 
     def response(self, trial: int, times: Float64) -> Float64:
         """That trial's response alone, unfiltered: EEG channels x ``times`` (s), in microvolts."""
-        return self._patterns @ _courses(self.truth(trial), times)
+        return self._patterns @ _time_courses(self.truth(trial), times)
 
     def blink_onset(self, block: int) -> int | None:
         """The sample at which a blink starts in that block of about a second, if one does."""
@@ -161,7 +161,7 @@ class Simulator(Source):
         for trial in self._trials_near(samples[0] / rate, samples[-1] / rate):
             truth = self.truth(trial)
             since = samples - truth.sample
-            courses[:-1] += _courses(truth, since / rate)
+            courses[:-1] += _time_courses(truth, since / rate)
             data[(since >= 0) & (since < max(2, round(_PULSE_S * rate))), -1] = truth.code
         for block in range(max(0, number - 1), number + 1):
             if (onset := self.blink_onset(block)) is not None:
@@ -180,8 +180,8 @@ class Simulator(Source):
         return range(first, stop if self.n_trials is None else min(stop, self.n_trials))
 
 
-def _courses(truth: TrueTrial, times: Float64) -> Float64:
-    """Waves x times, in microvolts."""
+def _time_courses(truth: TrueTrial, times: Float64) -> Float64:
+    """Each component's Gaussian in microvolts, (n_waves, n_times). ``times`` are seconds."""
     bumps = [
         truth.amplitude_uv[name]
         * np.exp(-0.5 * ((1000 * times - truth.latency_ms[name]) / wave.width_ms) ** 2)

@@ -25,7 +25,7 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
-    # A file that ends two workers is the cause, and is given up.
+    # A file that crashes two workers is taken for the cause, and is not tried again.
     "distributed.scheduler.allowed-failures": 1,
     # Dask would give up a worker for good if it happened to be restarting 15 s after it was lost.
     "distributed.deploy.lost-worker-timeout": "365d",
@@ -108,7 +108,7 @@ def run_jobs(
 ) -> Iterator[tuple[Job, Report]]:
     """Each job as it ends. Dask runs the job of a lost worker again.
 
-    No job waits at a worker, where it would share the blame for a file that crashes the worker.
+    Jobs are not queued on workers, as Dask counts a worker's crash against all that it holds.
     """
     waiting, running = deque(jobs), dict[Any, Job]()
     while waiting or running:

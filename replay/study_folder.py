@@ -57,7 +57,7 @@ class StudyFolder:
             raise InputError(f"{folder} holds a {TABLE} that would be lost. Choose another --out.")
 
     def enrol(self, jobs: list[Job]) -> None:
-        """Name each new recording's subfolder. Namesakes get their own folder's name in front."""
+        """Name each new recording's subfolder. Files of one name get their folder as a prefix."""
         stems = [job.path.stem.casefold() for job in jobs]
         taken = {entry["folder"].casefold() for entry in self._entries.values()}
         taken |= {RECORD, TABLE, *(path.name.casefold() for path in self.folder.iterdir())}

@@ -15,8 +15,8 @@ MEANS = "means.csv"
 _OF_RECORDING = ("recording", "file", "status", "error")
 _OF_CONDITION = ("condition", "markers", "accepted", "detected_at")
 _LABELS = ("method", "channel", "component")
-_FIGURES = ("trials", "amplitude_uv", "amplitude_sd_uv", "latency_ms", "latency_sd_ms")
-_OF_MEANS = (*_OF_CONDITION, *_LABELS, *_FIGURES)
+_STATISTICS = ("trials", "amplitude_uv", "amplitude_sd_uv", "latency_ms", "latency_sd_ms")
+_OF_MEANS = (*_OF_CONDITION, *_LABELS, *_STATISTICS)
 
 
 class Entry(NamedTuple):
@@ -29,17 +29,17 @@ class Entry(NamedTuple):
 
 
 def write_means(folder: Path) -> None:
-    """Sum up a finished run. A condition with no accepted trial still gets a row."""
+    """Summarise a finished run. A condition with no accepted trial still gets a row."""
     run = StoredRun(folder)
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in run.summary["counts"]}
     if run.methods:
-        for condition, *figures in (*_peaks_of_averages(run), *_means_of_trials(run)):
-            rows[condition].append(tuple(figures))
+        for condition, *statistics in (*_peaks_of_averages(run), *_means_of_trials(run)):
+            rows[condition].append(tuple(statistics))
     with replacing(folder / MEANS) as file:
         file.write(_line(_OF_MEANS))
         for name, counts in run.summary["counts"].items():
             head = name, sum(counts.values()), counts.get("accepted", 0)
-            for row in rows[name] or [(None,) * len(_LABELS + _FIGURES)]:
+            for row in rows[name] or [(None,) * len(_LABELS + _STATISTICS)]:
                 file.write(_line((*head, run.summary["detected"].get(name), *row)))
 
 
@@ -93,8 +93,8 @@ def _means_of_trials(run: StoredRun) -> Iterator[tuple[Any, ...]]:
         measures = run.measures(method=method)
         groups = measures[~measures["warmup"]].groupby(["condition", *_LABELS], sort=False)
         amplitudes, latencies = groups["amplitude_uv"], groups["latency_ms"]
-        figures = amplitudes.mean(), amplitudes.std(), latencies.mean(), latencies.std()
-        for (labels, trials), *values in zip(amplitudes.count().items(), *figures, strict=True):
+        statistics = amplitudes.mean(), amplitudes.std(), latencies.mean(), latencies.std()
+        for (labels, trials), *values in zip(amplitudes.count().items(), *statistics, strict=True):
             yield *labels, int(trials), *values
 
 

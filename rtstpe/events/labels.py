@@ -6,7 +6,7 @@ _NUMBERED = re.compile(r"(?:Stimulus/)?(?:S\s*)?([+-]?\d{1,18})(?:\.0*)?", re.AS
 
 
 def code_of(label: str) -> str:
-    """One spelling for ``2``, ``2.0``, ``S  2`` and ``Stimulus/S  2``. Other text is trimmed."""
+    """The event code of a label: "2" for ``2.0`` or ``Stimulus/S  2``, else the trimmed text."""
     text = label.strip()
     numbered = _NUMBERED.fullmatch(text)
     return str(int(numbered[1])) if numbered else text

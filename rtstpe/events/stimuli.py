@@ -17,19 +17,21 @@ class Stimulus:
 
     trial: int
     condition: str
-    #: Local time, the stimulus delay included.
+    #: The onset in seconds on the local clock, with the stimulus delay added.
     time: float
-    #: Names the marker whatever the settings: its raw stamp, or its sample on a trigger channel.
+    #: Identifies the marker under any settings: its raw timestamp, or its trigger sample.
     key: float
-    #: Its sample, once that is known.
+    #: The index of its onset sample, once that is known.
     index: int | None = None
-    #: It is not matched with a sample until this many have come.
+    #: It is not matched with a sample until this many samples have arrived.
     hold_until: int = 0
-    #: It would make one condition too many.
+    #: Its condition is beyond `MAX_CONDITIONS`, so the trial is rejected.
     surplus: bool = False
 
 
 class StimulusSelector:
+    """Assigns markers to conditions, within the limits of time and of trial count."""
+
     def __init__(self, settings: EventSettings) -> None:
         self._settings = settings
         self._conditions = {
@@ -50,7 +52,7 @@ class StimulusSelector:
 
     def select(self, label: str, time: float, key: float, seconds: float | None) -> Stimulus | None:
         code = code_of(label)
-        shown = _writable(code[:_LONGEST_NAME]) or "(empty)"
+        shown = _without_surrogates(code[:_LONGEST_NAME]) or "(empty)"
         if self.closed:
             return None
         if shown in self.codes_seen or len(self.codes_seen) < _CODES_COUNTED:
@@ -84,6 +86,6 @@ class StimulusSelector:
         return f"--event names {listing(missing)}, which has not come. The codes seen are {seen}."
 
 
-def _writable(text: str) -> str:
-    """Without lone surrogates, which neither JSON nor UTF-8 can hold."""
+def _without_surrogates(text: str) -> str:
+    """Replace lone surrogates, which neither JSON nor UTF-8 can hold."""
     return text.encode(errors="replace").decode()

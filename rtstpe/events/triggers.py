@@ -55,7 +55,7 @@ class TriggerDecoder:
         return events
 
     def flush(self) -> list[tuple[int, int]]:
-        """The event that is still settling, as it stands."""
+        """Report the pulse whose bits are still settling, with the code that it has so far."""
         if self._rising is None:
             return []
         (sample, before), self._rising = self._rising, None

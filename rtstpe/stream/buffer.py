@@ -14,7 +14,7 @@ LONGEST_GAP_S = 86_400
 
 
 def missing_samples(step_s: float, sfreq: float) -> int:
-    """What ``onset_s`` counts for a gap, given the step in time across it."""
+    """The number of samples lost in a gap, from the seconds between the samples around it."""
     missing = round(step_s * sfreq) - 1
     return missing if 0 < missing < LONGEST_GAP_S * sfreq else 0
 
@@ -25,17 +25,22 @@ class Segment:
 
     start: int
     stop: int
-    #: The first sample, in seconds from the run's first; missing time counts.
+    #: The first sample, in seconds from the run's first, gaps included.
     start_s: float
+    #: The timestamps of the first and the last sample, on the local clock.
     first_time: float
     last_time: float
     #: None for the first segment.
     gap_before: Rejection | None
+    #: False if the timestamps are unreliable, so that its epochs are rejected.
     trusted: bool
 
 
 class RollingBuffer:
-    """Sample ``index`` is row ``index % capacity``, so nothing is ever moved."""
+    """A ring buffer of microvolts, (capacity, n_channels). Sample ``i`` is row ``i % capacity``.
+
+    A "time" is a timestamp on the local clock. "Seconds" count from the run's first sample.
+    """
 
     def __init__(self, n_channels: int, sfreq: float, seconds: float) -> None:
         self.sfreq = sfreq
@@ -55,7 +60,7 @@ class RollingBuffer:
 
     @property
     def seconds(self) -> float:
-        """The length of the signal so far."""
+        """The duration of the signal so far, gaps included."""
         return self.seconds_at(self.count) if self.segments else 0.0
 
     def append(self, rows: Float32, times: Float64, gap: Rejection | None, trusted: bool) -> None:
@@ -85,11 +90,11 @@ class RollingBuffer:
         return segment.start_s + (index - segment.start) / self.sfreq
 
     def seconds_near(self, time: float) -> float:
-        """Roughly `seconds_at`, for a time that may have no sample."""
+        """Convert a timestamp to seconds, by extrapolating from the newest sample."""
         return self.seconds_at(self.count - 1) + time - self.newest_time
 
     def seconds_without_sample(self, time: float) -> float:
-        """As `seconds_near`, but from where the signal resumed, which no later chunk changes."""
+        """Convert a timestamp in a gap to seconds, counting back from the end of the gap."""
         resumed = next((s for s in self.segments if s.first_time > time), None)
         resumed = resumed or self.segments[-1]
         return resumed.start_s + time - resumed.first_time

@@ -17,9 +17,10 @@ from rtstpe.stream.geometry import EpochGeometry
 
 #: Further from the signal than this, a marker is on another clock: LSL buffers only 360 s.
 OTHER_CLOCK_S = 400.0
-#: Of two samples with a marker's time, the later is meant if they are this far apart.
-_STALE_S = 5.0
-_LASTING_S = 1.0
+#: If two samples this far apart both have a marker's timestamp, the later one is meant.
+_UNAMBIGUOUS_S = 5.0
+#: The signal must keep to its clock for this long before the markers' clock is blamed.
+_STABLE_CLOCK_S = 1.0
 _UNIX_TIME = 1e9
 
 
@@ -30,15 +31,17 @@ SURPLUS = Rejection(
 
 @dataclass(frozen=True)
 class Cut:
-    """A stimulus that the signal has settled: with its samples, or with the reason for none."""
+    """A stimulus's epoch, or the reason why it has none."""
 
-    #: As if it were accepted.
+    #: Reads "accepted" here. A rejection by this or a later stage replaces that.
     outcome: Outcome
     #: Filtered microvolts, (n_times, n_columns). The next cut uses the same memory.
     samples: Float64 | Rejection
 
 
 class Epocher:
+    """Holds the ``pending`` stimuli, and runs the backward filter pass over each one's epoch."""
+
     def __init__(
         self, buffer: RollingBuffer, geometry: EpochGeometry, sections: Float64, exact: bool
     ) -> None:
@@ -49,7 +52,10 @@ class Epocher:
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
     def ready(self, *, flowing: bool = True) -> Iterator[Cut]:
-        """The stimuli that the signal so far can settle, in the order in which it did."""
+        """The epochs and rejections that the samples so far decide, in the order of their ends.
+
+        ``flowing`` is False while the signal is paused.
+        """
         if not self.pending or not self._buffer.count:
             return
         due: list[tuple[int, int, Stimulus, Rejection | None]] = []
@@ -60,7 +66,7 @@ class Epocher:
             elif stimulus.index is not None:
                 last = stimulus.index + self._geometry.last
                 if last < self._buffer.count:
-                    rejection = self._check(stimulus.index)
+                    rejection = self._missing_data(stimulus.index)
                     due.append(
                         (max(last, stimulus.hold_until), stimulus.trial, stimulus, rejection)
                     )
@@ -89,21 +95,21 @@ class Epocher:
         return Outcome(stimulus.trial, stimulus.condition, onset, round(onset_s, 6), "accepted")
 
     def _locate(self, stimulus: Stimulus, flowing: bool) -> Rejection | None:
-        """Find a marker's sample, or why it has none. Does neither if it is too early to say."""
+        """Set ``stimulus.index``, or return why no sample fits. Neither, if more must arrive."""
         buffer = self._buffer
         ahead = stimulus.time - buffer.newest_time
         # In an outage the markers go on while the signal stands still.
         far_ahead = ahead > (OTHER_CLOCK_S if flowing else LONGEST_GAP_S)
         far_behind = ahead < -OTHER_CLOCK_S and stimulus.time < buffer.segments[0].first_time
         if (far_ahead or far_behind) and not self._exact:
-            # A few wild stamps in the signal are no fault of the markers.
-            if buffer.count - buffer.segments[-1].start < _LASTING_S * buffer.sfreq:
+            # A few outlying timestamps in the signal do not show that the markers' clock is wrong.
+            if buffer.count - buffer.segments[-1].start < _STABLE_CLOCK_S * buffer.sfreq:
                 return None
             return Rejection(Cause.OTHER_CLOCK, _other_clock(stimulus.time, buffer.newest_time))
         if ahead > 0 or buffer.count < stimulus.hold_until:
             return None
         found = buffer.nearest(stimulus.time)
-        if len(found) > 1 and found[-1] - found[-2] < _STALE_S * buffer.sfreq:
+        if len(found) > 1 and found[-1] - found[-2] < _UNAMBIGUOUS_S * buffer.sfreq:
             return Rejection(
                 Cause.TIMESTAMPS_BACKWARD,
                 "the stamps stepped back, so two samples have this marker's time",
@@ -120,7 +126,7 @@ class Epocher:
             Cause.MARKER_LATE, f"the marker came {-ahead:.0f} s late, after its samples had gone"
         )
 
-    def _check(self, index: int) -> Rejection | None:
+    def _missing_data(self, index: int) -> Rejection | None:
         first, last = index + self._geometry.first, index + self._geometry.last
         segment = self._buffer.segment_of(last)
         if not segment.trusted or max(first, 0) < segment.start:

@@ -1,4 +1,4 @@
-"""Everything between a source's items and filtered epochs."""
+"""The stages from a source's items to epochs: clock fit, events, filter, buffer and epocher."""
 
 import math
 from collections.abc import Iterator
@@ -24,11 +24,11 @@ from rtstpe.stream.health import Health
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.selection import Selection
 
-#: How late a marker may come.
+#: Seconds of signal kept, and so how long after its sample a marker may arrive.
 HISTORY_S = 20.0
-#: A marker can overtake samples whose stamps then step back, so it waits for this much signal.
+#: Timestamps may step back just after a marker arrives, so it waits for this much more signal.
 _MARKER_HOLD_S = 0.1
-_USUAL_LIMIT_UV = 75.0
+_DEFAULT_REJECT_UV = 75.0
 _DISPLAY_SFREQ = 125.0
 
 
@@ -52,7 +52,7 @@ class FrontEnd:
         self.quality = QualityMonitor(
             self.selection.is_eeg,
             info.sfreq,
-            settings.reject or _USUAL_LIMIT_UV,
+            settings.reject or _DEFAULT_REJECT_UV,
             referenced=bool(self.selection.in_reference.any()),
         )
         self.health = Health(info, self.selection.names, self.quality)
@@ -67,7 +67,7 @@ class FrontEnd:
 
     @property
     def done(self) -> bool:
-        """No more markers will be selected, and all that were have their outcome."""
+        """Whether selection has ended and every selected marker has its outcome."""
         return self.stimuli.closed and not self._epocher.pending
 
     def mark_bad(self, channel: str, bad: bool) -> None:
@@ -84,10 +84,10 @@ class FrontEnd:
                 f"x {len(self._info.channels)} channels, with one stamp for each sample."
             )
         if len(stamps):
-            yield from self._take(self._clock.push(data, stamps))
+            yield from self._process(self._clock.push(data, stamps))
 
     def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
-        """``time`` is local; ``key`` is as in `Stimulus`."""
+        """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
         if not math.isfinite(time):
             yield Notice(
                 f"The marker '{label}' has no valid stamp, so it cannot make a trial.",
@@ -116,13 +116,13 @@ class FrontEnd:
             yield Cut(outcome, SURPLUS if stimulus.surplus else rows * self._settings.scale)
 
     def catch_up(self) -> Iterator[Event]:
-        """The signal has paused: settle what can be without more of it."""
+        """The signal has paused: give the outcomes that need no further samples."""
         self._epocher.stop_holding()
         yield from self._epocher.ready(flowing=False)
 
     def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
-        """The signal breaks off here, for a while or for good."""
-        yield from self._take(self._clock.interrupt(reason))
+        """Reject the epochs that a break cuts off. ``final`` means the end of the signal."""
+        yield from self._process(self._clock.interrupt(reason))
         if self._triggers:
             yield from self._add_triggers(self._triggers.flush())
         for label, time, key in self._early_markers if final else ():
@@ -135,7 +135,11 @@ class FrontEnd:
         yield from self._epocher.abandon(cut_off, Rejection(cause, reason))
 
     def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
-        """For display: thinned channels x samples, their rate, their start and the next index."""
+        """The filtered, re-referenced signal from sample ``since`` on, decimated for display.
+
+        Returns microvolts of shape (n_channels, n_times), their rate in Hz, their start in seconds
+        from the run's first sample, and the ``since`` of the next call.
+        """
         buffer = self.buffer
         step = max(1, int(buffer.sfreq / _DISPLAY_SFREQ))
         start = max(since, buffer.segments[-1].start, buffer.count - int(2 * buffer.sfreq))
@@ -144,10 +148,10 @@ class FrontEnd:
         reference = self.selection.reference_without(self.quality.bad | self.quality.faults["flat"])
         if reference.any():
             rows -= rows[:, reference].mean(1, keepdims=True)
-        thinned = rows[:, self.selection.picks].T
-        return thinned, buffer.sfreq / step, buffer.seconds_at(start), start + len(indices) * step
+        decimated = rows[:, self.selection.picks].T
+        return decimated, buffer.sfreq / step, buffer.seconds_at(start), start + len(indices) * step
 
-    def _take(self, stretches: list[Stretch]) -> Iterator[Event]:
+    def _process(self, stretches: list[Stretch]) -> Iterator[Event]:
         for stretch in stretches:
             gap, at = stretch.gap, 0
             if gap is not None and self.buffer.count:
@@ -165,7 +169,7 @@ class FrontEnd:
                 self.buffer.append(filtered, times, gap, stretch.trusted)
                 yield from self._find_stimuli(data, start)
                 yield from self._epocher.ready()
-                # Only now, so that an epoch sees the same verdict at any chunk size.
+                # After epoching, so that an epoch sees the same bad channels at any chunk size.
                 if self.quality.add(raw, filtered):
                     yield from self.health.review(data[-1], self._clock.true_sfreq)
                     if self.buffer.seconds >= self.stimuli.end_s:

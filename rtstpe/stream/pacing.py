@@ -17,7 +17,7 @@ _READY_EPOCH_S = 1.0
 class PacedSource(Source):
     """Gives a source's items in small pieces, ``speed`` times as fast as they were recorded.
 
-    Stamps and the order of items are untouched, so pacing changes no result.
+    Timestamps and the order of items are untouched, so pacing changes no result.
     The clock starts at the first read, and stands still while ``paused``.
     """
 
@@ -27,7 +27,7 @@ class PacedSource(Source):
         self._source, self._speed = source, speed
         self._queue: deque[Item] = deque()
         self._due: float | None = None
-        self._newest_stamp: float | None = None
+        self._newest_timestamp: float | None = None
 
     def read(self, timeout: float) -> list[Item] | None:
         if self.paused:
@@ -42,15 +42,15 @@ class PacedSource(Source):
         if self._due is None:
             self._due = time.monotonic()
         if self._queue:
-            wait = self._due + self._length(self._queue[0]) - time.monotonic()
+            wait = self._due + self._duration(self._queue[0]) - time.monotonic()
             time.sleep(min(max(wait, 0.0), timeout))
         ready: list[Item] = []
         now = time.monotonic()
-        while self._queue and (due := self._due + self._length(self._queue[0])) <= now:
+        while self._queue and (due := self._due + self._duration(self._queue[0])) <= now:
             self._due = due
             ready.append(self._queue.popleft())
             if isinstance(ready[-1], Chunk):
-                self._newest_stamp = float(ready[-1].stamps[-1])
+                self._newest_timestamp = float(ready[-1].stamps[-1])
         return ready
 
     def close(self) -> None:
@@ -63,22 +63,24 @@ class PacedSource(Source):
         starts = range(0, len(item.stamps), step)
         return [Chunk(item.data[at : at + step], item.stamps[at : at + step]) for at in starts]
 
-    def _length(self, item: Item) -> float:
+    def _duration(self, item: Item) -> float:
         """Wall-clock seconds that an item takes."""
         if isinstance(item, ReadyEpoch):
             return _READY_EPOCH_S / self._speed
         if not isinstance(item, Chunk):
             return 0.0
         seconds = len(item.stamps) / self.info.sfreq
-        if self.info.exact_stamps and self._newest_stamp is not None:
-            seconds = float(np.clip(item.stamps[-1] - self._newest_stamp, seconds, _LONGEST_WAIT_S))
+        if self.info.exact_stamps and self._newest_timestamp is not None:
+            seconds = float(
+                np.clip(item.stamps[-1] - self._newest_timestamp, seconds, _LONGEST_WAIT_S)
+            )
         return seconds / self._speed
 
 
 class RestampedSource(Source):
-    """Moves a recording's stamps to this machine's LSL clock, so that it passes for a live source.
+    """Moves a recording's timestamps to this machine's LSL clock, as a live source has them.
 
-    Stamps keep their spacing, so at a speed above 1 they run ahead of the clock.
+    Timestamps keep their spacing, so at a speed above 1 they run ahead of the clock.
     """
 
     def __init__(self, source: Source) -> None:

@@ -13,15 +13,15 @@ from rtstpe.settings.signal import ChannelSettings
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns that are filtered and watched: all EEG, and whatever else the user named."""
+    """The columns that are filtered and checked for faults: all EEG, and any the user named."""
 
     columns: Ints
     names: tuple[str, ...]
-    #: Where among them the processed channels are, in the user's order.
+    #: Indices into ``columns`` of the channels that get results, in the user's order.
     picks: Ints
     is_eeg: Bools
     in_reference: Bools
-    #: A bad channel drops out of an average reference, but spoils a named one.
+    #: The reference is the common average, which leaves bad channels out. A named one cannot.
     average: bool
 
     @classmethod
