@@ -1,4 +1,4 @@
-"""The independent components of single trials, as one electrode sees them (Jervis et al.)."""
+"""Single-trial independent components, back-projected to one electrode (Jervis et al.)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def response_interval(layout: EpochLayout) -> slice:
 
 
 def sides_of(interval: slice, layout: EpochLayout) -> list[slice]:
-    """What lies before and after the interval, where that is long enough to have a variance."""
+    """The samples before and after the interval, where there are enough for a variance."""
     sides = [slice(0, interval.start), slice(interval.stop, layout.n_times)]
     sides = [side for side in sides if side.stop - side.start >= _SHORTEST_SIDE_S * layout.sfreq]
     if not sides:

@@ -1,4 +1,4 @@
-"""What the user chose to analyse, or the default."""
+"""Resolves the names of analyses, conditions, the component and the channel."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,15 +13,15 @@ from rtstpe.text.forms import names
 
 
 def chosen_names(given: str | Sequence[str], known: list[str], noun: str) -> list[str]:
-    """Those of the known names that are given, in any letter case; all if none is."""
+    """The known names that match the given ones, ignoring case; all of them if none is given."""
     found = set()
     for text in map(str, [given] if isinstance(given, str | int) else given):
         for name in [text] if text in known else names(text):
-            alike = [other for other in known if other.casefold() == name.casefold()]
-            if not alike:
+            matches = [other for other in known if other.casefold() == name.casefold()]
+            if not matches:
                 hint = suggestion(name, known)
                 raise InputError(f"Unknown {noun} '{name}'.{hint} Use one of {listing(known, 64)}.")
-            found.add(name if name in known else alike[0])
+            found.add(name if name in known else matches[0])
     return [name for name in known if name in found or not found]
 
 
@@ -36,11 +36,11 @@ def chosen_channel(name: str | None, trials: TrialSet, peak: int = 0) -> int:
     if name is not None:
         return find_channel(name, layout.channels)
     counts = trials.good.sum(axis=0)
-    sound = 2 * counts >= counts.max()
+    usable = 2 * counts >= counts.max()
     with suppress(InputError):
-        if sound[cz := find_channel("Cz", layout.channels)]:
+        if usable[cz := find_channel("Cz", layout.channels)]:
             return cz
     component = layout.components[peak]
     response = trials.average()[:, layout.window(component.from_ms, component.to_ms)]
     sizes = np.nan_to_num(component.sign * response).max(axis=1, initial=0)
-    return int(np.where(sound, sizes, -1).argmax())
+    return int(np.where(usable, sizes, -1).argmax())

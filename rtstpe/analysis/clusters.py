@@ -42,11 +42,11 @@ def clusters(condition: Condition) -> Findings:
     labels[:, kept] = two_stages(
         peaks[kept], latencies[kept], found.pattern[kept], study.settings.seed
     )
-    fates = np.select([~selected, noisy, large], ["outside", "crossings", "peak"], "kept")
+    statuses = np.select([~selected, noisy, large], ["outside", "crossings", "peak"], "kept")
     components = pd.DataFrame(
         {
             "trial": trials.numbers[found.row],
-            "fate": fates,
+            "fate": statuses,
             "peak_uv": peaks,
             "latency_ms": latencies,
             "cluster": labels[0],
@@ -75,7 +75,7 @@ def clusters(condition: Condition) -> Findings:
         "group_patterns": np.array([found.pattern[own.index].mean(0) for _, own in members]),
         "trials": rebuilt,
         "good": good,
-        **_tallies(components[kept], trials.only(study.channel)),
+        **_polarity_counts(components[kept], trials.only(study.channel)),
     }
 
 
@@ -100,14 +100,14 @@ def peak_bins(average: Float64, trials: TrialSet) -> tuple[Float64, float]:
     return latencies, float(gaps.min()) if gaps.size else narrowest
 
 
-def _tallies(kept: pd.DataFrame, trials: TrialSet) -> Findings:
-    """The positive and the negative components in a bin about each peak, and their trials."""
+def _polarity_counts(kept: pd.DataFrame, trials: TrialSet) -> Findings:
+    """Count positive and negative components in a bin around each peak; average their trials."""
     latencies, width = peak_bins(trials.average(), trials)
-    tallies, averages = [], []
+    counts, averages = [], []
     for component, latency in zip(trials.layout.components, latencies, strict=True):
         inside = kept[kept["latency_ms"].between(latency - width / 2, latency + width / 2, "left")]
         positive, negative = inside[inside["peak_uv"] > 0], inside[inside["peak_uv"] < 0]
-        tallies.append(
+        counts.append(
             {
                 "component": component.name,
                 "latency_ms": latency,
@@ -119,6 +119,6 @@ def _tallies(kept: pd.DataFrame, trials: TrialSet) -> Findings:
                 "difference_uv": inside["peak_uv"].sum(),
             }
         )
-        holders = (np.isin(trials.numbers, own["trial"]) for own in (positive, negative))
-        averages.append([mean_of(trials.data[rows, 0].astype(np.float64)) for rows in holders])
-    return {"summary": pd.DataFrame(tallies), "signed_averages": np.array(averages)}
+        masks = (np.isin(trials.numbers, own["trial"]) for own in (positive, negative))
+        averages.append([mean_of(trials.data[rows, 0].astype(np.float64)) for rows in masks])
+    return {"summary": pd.DataFrame(counts), "signed_averages": np.array(averages)}

@@ -15,7 +15,7 @@ from rtstpe.methods.iica.method import IICA
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.trial_set import positions_of
 
-#: A pair has nine free numbers, and fits any map of few more electrodes.
+#: A pair has nine free parameters, so it would fit any map from only a few more electrodes.
 MIN_ELECTRODES = 16
 #: The pair is fitted at the peak, and at these times from it.
 _OFFSETS_MS = np.arange(-20, 21, 4)
@@ -76,14 +76,14 @@ def dipoles(condition: Condition) -> Findings:
 
 
 def strongest_sample(average: Float64, layout: EpochLayout, peak: int) -> int:
-    """The highest crest of the global field power in the component's window.
+    """The sample of the highest local maximum of global field power in the window.
 
-    The window's edge counts only if there is no crest, since the next component rises there.
+    The window's edge counts only if there is no such maximum, since the next component rises there.
     """
     power, component = average.std(axis=0), layout.components[peak]
     window = np.arange(layout.n_times)[layout.window(component.from_ms, component.to_ms)]
-    crests = np.intersect1d(argrelmax(power)[0], window)
-    candidates = crests if crests.size else window
+    maxima = np.intersect1d(argrelmax(power)[0], window)
+    candidates = maxima if maxima.size else window
     return int(candidates[power[candidates].argmax()])
 
 

@@ -52,7 +52,7 @@ class SphericalHead:
         )
 
     def gain(self, sources: Float64) -> Float64:
-        """Microvolts per nA·m for sources x 3 inside the brain: sources x electrodes x 3."""
+        """The lead field in microvolts per nA·m (sources x electrodes x 3) at sources x 3 (m)."""
         normals = np.broadcast_to([0.0, 0.0, 1.0], sources.shape)
         space = mne.setup_volume_source_space(pos={"rr": sources, "nn": normals}, verbose="error")
         forward = mne.make_forward_solution(

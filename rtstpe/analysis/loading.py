@@ -44,7 +44,7 @@ class Loaded:
     trials: TrialSet
     settings: Settings
     onsets_s: Float64
-    #: Tells these trials from those of any other run.
+    #: A checksum of the trials and their conditions, which identifies the run.
     fingerprint: str
     #: Where ``analysis/`` goes, if anywhere.
     out: Path | None

@@ -1,4 +1,4 @@
-"""Least-squares fits of two dipoles at mirrored places, each with a free moment."""
+"""Least-squares fits of two dipoles at mirrored positions, each with a free moment."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,8 @@ MIRROR = np.array([-1.0, 1.0, 1.0])
 _NEAREST_MIDLINE_M = 0.005
 _FARTHEST_M = RADII_M[0] - 0.002
 _GRID_M = 0.008
-_NUDGE_M = 1e-4
-_SETTLED_M = 2e-5
+_FINITE_DIFFERENCE_M = 1e-4
+_CONVERGED_M = 2e-5
 _MAX_STEPS = 25
 _STEP_LENGTHS = np.array([0.0, 0.03, 0.1, 0.3, 0.6, 1.0, 2.0])
 
@@ -47,12 +47,12 @@ class MirroredPair:
         """Fit maps x electrodes, in microvolts. An electrode with a NaN is left out."""
         used = np.isfinite(maps.sum(axis=0))
         maps = maps[:, used] - maps[:, used].mean(axis=1, keepdims=True)
-        bases = np.linalg.svd(_referenced(self._grid_gain, used), full_matrices=False).U
+        bases = np.linalg.svd(_average_referenced(self._grid_gain, used), full_matrices=False).U
         position = self._grid[((maps @ bases) ** 2).sum(axis=2).argmax(axis=0)]
         moving = np.arange(len(maps))
         for _ in range(_MAX_STEPS):
             better = self._step(position[moving], maps[moving], used)
-            moved = np.linalg.norm(better - position[moving], axis=1) > _SETTLED_M
+            moved = np.linalg.norm(better - position[moving], axis=1) > _CONVERGED_M
             position[moving] = better
             moving = moving[moved]
             if not moving.size:
@@ -62,24 +62,24 @@ class MirroredPair:
             position=position,
             moments=moments.reshape(-1, 2, 3),
             goodness=1 - (residuals[:, 0] ** 2).sum(axis=1) / (maps**2).sum(axis=1),
-            at_limit=(position[:, 0] < _NEAREST_MIDLINE_M + _NUDGE_M)
-            | (np.linalg.norm(position, axis=1) > _FARTHEST_M - _NUDGE_M),
+            at_limit=(position[:, 0] < _NEAREST_MIDLINE_M + _FINITE_DIFFERENCE_M)
+            | (np.linalg.norm(position, axis=1) > _FARTHEST_M - _FINITE_DIFFERENCE_M),
         )
 
     def _step(self, position: Float64, maps: Float64, used: Bools) -> Float64:
         """A Gauss-Newton step for all maps at once, as each call of MNE has a large fixed cost."""
-        nudged = position[:, None] + np.vstack([np.zeros(3), np.eye(3) * _NUDGE_M])
-        residuals = self._solve(nudged, maps, used)[1]
-        slopes = (residuals[:, 1:] - residuals[:, :1]) / _NUDGE_M
-        step = -residuals[:, :1] @ np.linalg.pinv(slopes)
+        perturbed = position[:, None] + np.vstack([np.zeros(3), np.eye(3) * _FINITE_DIFFERENCE_M])
+        residuals = self._solve(perturbed, maps, used)[1]
+        jacobian = (residuals[:, 1:] - residuals[:, :1]) / _FINITE_DIFFERENCE_M
+        step = -residuals[:, :1] @ np.linalg.pinv(jacobian)
         candidates = _confined(position[:, None] + _STEP_LENGTHS[:, None] * step)
         errors = (self._solve(candidates, maps, used)[1] ** 2).sum(axis=2)
         best: Float64 = candidates[np.arange(len(maps)), errors.argmin(axis=1)]
         return best
 
     def _solve(self, candidates: Float64, maps: Float64, used: Bools) -> tuple[Float64, Float64]:
-        """The best moments, and what is left of each map, at maps x candidates x 3 places."""
-        gain = _referenced(self._gain(candidates.reshape(-1, 3)), used)
+        """Least-squares moments and residual maps, for positions of maps x candidates x 3."""
+        gain = _average_referenced(self._gain(candidates.reshape(-1, 3)), used)
         gain = gain.reshape(*candidates.shape[:2], -1, 6)
         moments = np.linalg.pinv(gain) @ maps[:, None, :, None]
         return moments[..., 0], maps[:, None] - (gain @ moments)[..., 0]
@@ -89,7 +89,7 @@ class MirroredPair:
         return np.concatenate([right, left], axis=2)
 
 
-def _referenced(gain: Float64, used: Bools) -> Float64:
+def _average_referenced(gain: Float64, used: Bools) -> Float64:
     referenced: Float64 = gain[:, used] - gain[:, used].mean(axis=1, keepdims=True)
     return referenced
 

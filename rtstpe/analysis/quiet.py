@@ -77,7 +77,7 @@ def _clearance(layout: EpochLayout) -> tuple[float, float]:
 
 
 def _room_in_pauses(run: Processing, layout: EpochLayout) -> int:
-    """About the most epochs that could be found. It spares reading a recording that has none."""
+    """A rough upper bound on the stimulus-free epochs, to skip recordings without pauses."""
     onsets = [outcome.onset_s for outcome in run.outcomes]
     pauses = np.diff(sorted([0, *onsets, run.summary["source"]["seconds"]]))
     spare = pauses - sum(_clearance(layout))
@@ -113,8 +113,8 @@ def _cut(recording: str, settings: Settings, layout: EpochLayout, channel: int) 
             if isinstance(item, ClockOffset) and item.stream == "signal":
                 offset = item.offset
             elif isinstance(item, Chunk):
-                for stamp in item.stamps[-samples % step :: step]:
-                    marker = {"label": _LABEL, "time": float(stamp + offset)}
+                for timestamp in item.stamps[-samples % step :: step]:
+                    marker = {"label": _LABEL, "time": float(timestamp + offset)}
                     take(processor.push(Change("marker", marker)))
                 samples += len(item.stamps)
             take(processor.push(item))

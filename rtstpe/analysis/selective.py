@@ -42,9 +42,9 @@ def selective(condition: Condition) -> Findings:
 
 
 def align_peaks(rows: Float64, layout: EpochLayout, peak: int) -> tuple[Float64, Float64]:
-    """The rows, each moved so that its peak lies on their average's, and the moves in ms.
+    """Shift each row (trials x samples) so that its peak lies at the average's latency.
 
-    What moves in from beyond the epoch is NaN.
+    Returns the shifted rows and the shifts in ms. Samples from beyond the epoch are NaN.
     """
     shifts_ms = peaks_of(rows.mean(axis=0), layout)[1][peak] - peaks_of(rows, layout)[1][peak]
     times = layout.times * 1000

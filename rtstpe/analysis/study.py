@@ -1,4 +1,4 @@
-"""What the analyses work on. Each costly step is done once, and shared between them."""
+"""The trials, controls and denoised data that the analyses share, each computed once."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _ENOUGH_QUIET = 0.9
 
 @dataclass(frozen=True)
 class Quiet:
-    """Stimulus-free epochs x samples at the chosen channel, and what they are called."""
+    """Stimulus-free epochs x samples at the chosen channel, and a description of their source."""
 
     epochs: Float32
     name: str
@@ -41,7 +41,7 @@ class Study:
     peak: int = 0
     stop_change: float = STOP_CHANGE
     quiet: Quiet | None = None
-    #: Told which share of the current analysis is done.
+    #: Called with the fraction of the current analysis that is done.
     progress: Callable[[float], None] = lambda share: None
 
     def conditions(self, names: list[str]) -> Iterator["Condition"]:

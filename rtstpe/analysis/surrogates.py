@@ -1,4 +1,4 @@
-"""Signals with another's spectrum and values, but none of its timing."""
+"""IAAFT surrogates: the same spectrum and amplitude distribution, with random phases."""
 
 import numpy as np
 

@@ -29,8 +29,9 @@ def correlation(first: Float64, second: Float64) -> Float64:
 
 
 def noise_reduction(before: Float64, after: Float64, response: Float64 | None = None) -> float:
-    """Iyer & Zouridakis's NRF: the trials' relative distance from the response, before over after.
+    """The noise reduction factor (NRF) of Iyer & Zouridakis, from trials x samples.
 
+    It is mean norm(trial - response) / norm(response) before denoising, over the same after.
     Where the response is not known, the current average stands in for it.
     """
 
@@ -51,7 +52,7 @@ def mean_of(rows: Float64) -> Float64:
 
 
 def spread_of(rows: Float64) -> Float64:
-    """The standard deviation that goes with `mean_of`."""
+    """The sample standard deviation over the first axis, ignoring NaNs as `mean_of` does."""
     freedom = (~np.isnan(rows)).sum(axis=0) - 1
     squares = np.nansum((rows - mean_of(rows)) ** 2, axis=0)
     spread: Float64 = np.sqrt(squares / np.where(freedom > 0, freedom, np.nan))

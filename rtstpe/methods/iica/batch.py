@@ -43,8 +43,9 @@ def batch_iica(
 ) -> BatchIica:
     """Iterative ICA (Iyer and Zouridakis 2005), for ``options.iica_passes`` passes at most.
 
-    A channel stops sooner when its NRF changes by less than ``stop_change`` between two passes
-    (0.001 in the paper). ``progress`` is told the share done, on the calling thread.
+    ``trials`` is trials x channels x samples. A channel stops sooner when its noise reduction
+    factor (NRF) changes by less than ``stop_change`` between two passes (0.001 in the paper).
+    ``progress`` is called with the fraction done, on the calling thread.
     """
     rule = iica_rule(layout, options)
     data = checked_trials(trials, layout, WARMUP, "iICA").copy()
@@ -69,7 +70,7 @@ def batch_iica(
 def _iterate(
     trials: Float32, orders: list[Ints], rule: IicaRule, stop_change: float | None
 ) -> tuple[list[float], bool]:
-    """Clean one channel in place. Gives its NRF after each pass, and whether that settled."""
+    """Clean trials x samples in place. Returns the NRF after each pass, and if it converged."""
     work = new_workspace(trials.shape[1], rule.stride)
     strips = new_strips(len(trials) + 1, work)
     average = trials.mean(axis=0)
@@ -86,7 +87,7 @@ def _iterate(
 
 
 def _relative_error(trials: Float32, average: Float32) -> float:
-    """The paper's equation 2, or zero where the average is."""
+    """The paper's equation 2: mean norm(trial - average) / norm(average); 0 if that is flat."""
     size = float(np.linalg.norm(average.astype(np.float64)))
     errors = np.linalg.norm((trials - average).astype(np.float64), axis=1)
     return float(errors.mean()) / size if size else 0.0

@@ -1,6 +1,6 @@
-"""One step of iICA on one block: unmix it, drop the components unlike the average, mix it again.
+"""One iICA step on a block: unmix, drop the sources uncorrelated with the average, back-project.
 
-Here a trial is a *strip*: its centred samples, then zeros up to a whole number of chunks.
+A *strip* is one trial of one channel, centred and zero-padded to a whole number of SIMD vectors.
 """
 
 import numpy as np
@@ -53,7 +53,7 @@ def fill_strip(strip: Float32, samples: Float32) -> None:
 
 @inner
 def set_reference(work: Workspace, average: Float32, start: int) -> bool:
-    """Take the average within the window, which begins at sample ``start``. False if it is flat."""
+    """Store the average's window (from sample ``start``), centred and normalised. False if flat."""
     mean, power = _mean(average, len(average)), 0.0
     for value in average:
         power += (value - mean) * (value - mean)
@@ -73,7 +73,7 @@ def put_trial(work: Workspace, row: int, strip: Float32) -> None:
 
 
 @inner
-def _resembling(work: Workspace, start: int, stop: int, threshold: float) -> Rows:
+def _sources_to_keep(work: Workspace, start: int, stop: int, threshold: float) -> Rows:
     """1 for each source whose abs(r) with the average in the window reaches the threshold, or 0."""
     matches, sums, squares = zeros(BLOCK), zeros(BLOCK), zeros(BLOCK)
     for chunk in range(start // LANES, (stop - 1) // LANES + 1):
@@ -90,7 +90,7 @@ def _resembling(work: Workspace, start: int, stop: int, threshold: float) -> Row
 
 @inner
 def _find_mixing(small: Float32) -> None:
-    """MIXING[k, j] is how much trial j holds of source k: a regression, by Gauss-Jordan."""
+    """Regress the trials on the sources (Gauss-Jordan): MIXING[k, j] weighs source k in trial j."""
     store(small, MIXING, product(small, UNMIXING, load(small, LOADINGS, BLOCK)))
     for pivot in range(BLOCK):
         factors = load_column(small, COVARIANCE, pivot, BLOCK)
@@ -103,19 +103,19 @@ def _find_mixing(small: Float32) -> None:
 
 @inner
 def clean_block(work: Workspace, start: int, stop: int, threshold: float) -> int:
-    """Clean the trials put in the workspace, by the window's samples. Gives the steps of ICA."""
+    """Clean the workspace's block, correlating over start:stop. Returns ICA's iteration count."""
     small = work.small
     whiten(work.block, work.chunks, work.n_times, small)
     steps = unmix(work)
     _find_mixing(small)
-    kept = as_column(_resembling(work, start, stop, threshold), BLOCK)
+    kept = as_column(_sources_to_keep(work, start, stop, threshold), BLOCK)
     store(small, MIXING, load(small, MIXING, BLOCK) * kept)
     return steps
 
 
 @inner
 def take_trial(work: Workspace, row: int, strip: Float32) -> None:
-    """One trial of a cleaned block."""
+    """Back-project the kept sources into ``strip``, for one trial of the block."""
     weights = load_column(work.small, MIXING, row, BLOCK)
     for chunk in range(work.chunks):
         store(strip, chunk, column_sums(weights * load(work.sources, chunk * BLOCK, BLOCK)))

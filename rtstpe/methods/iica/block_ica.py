@@ -1,6 +1,6 @@
 """Extended infomax (Lee, Girolami and Sejnowski 1999) on one block of ten trials.
 
-Time runs along the lanes. A block is stored in chunks of LANES samples, each chunk being a row for
+Time runs along the SIMD lanes. A block is stored in chunks of LANES samples, each with a row for
 each trial, and zero after the last sample. At 250 Hz, all that a step touches fits in the L1 cache.
 The 10 x 10 matrices are ten rows each, in the array ``small``.
 
@@ -50,17 +50,17 @@ _MOMENTS, _SQUARES, _STEP, _GRADIENT, _SMALL_ROWS = range(4 * BLOCK, 9 * BLOCK, 
 
 #: Leaves room for the error of `_tanh`, so that the exact gradient meets the tolerance.
 _TOLERANCE_HERE = TOLERANCE - 1e-4
-#: A trial adds no dimension when less than this share of its power is new.
+#: A trial adds no rank if under this share of its power is orthogonal to the earlier ones.
 _RANK_POWER = 1e-6
 _LEAST_POWER = 1e-30
 _DAMPING = 0.03
-_LEAST_STIFFNESS = 1.1
+_LEAST_CURVATURE = 1.1
 _LONGEST_STEP = 0.32
-#: After this many steps they are shortened, which ends cycles.
+#: After this many steps the step limit shrinks, which ends oscillations.
 _PATIENCE = 30
-#: The first steps see only a sketch of the block, until either of these is reached.
-_ROUGH_TOLERANCE = 0.02
-_ROUGH_STEPS = 20
+#: The first steps see only a decimated copy of the block, until either of these is reached.
+_COARSE_TOLERANCE = 0.02
+_COARSE_STEPS = 20
 
 
 class Workspace(NamedTuple):
@@ -68,7 +68,7 @@ class Workspace(NamedTuple):
 
     block: Float32
     #: Every ``stride``-th sample of the whitened block.
-    sketch: Float32
+    decimated: Float32
     sources: Float32
     scores: Float32
     small: Float32
@@ -83,9 +83,9 @@ def new_workspace(n_times: int, stride: int) -> Workspace:
     chunks = -(-n_times // LANES)
     size = chunks * BLOCK
     memory = aligned_rows(4 * size + _SMALL_ROWS + 2 * chunks)
-    block, sketch, sources, scores = memory[: 4 * size].reshape(4, size, LANES)
+    block, decimated, sources, scores = memory[: 4 * size].reshape(4, size, LANES)
     small, reference = memory[4 * size : -2 * chunks], memory[-2 * chunks :].reshape(2, -1)
-    return Workspace(block, sketch, sources, scores, small, reference, n_times, chunks, stride)
+    return Workspace(block, decimated, sources, scores, small, reference, n_times, chunks, stride)
 
 
 @inner
@@ -149,25 +149,25 @@ def _sum_moments(chunks: int, work: Workspace) -> None:
 
 @inner
 def _newton(gradient: Rows, slopes: Rows, variances: Rows) -> Rows:
-    """Solve with the Hessian of independent sources, which is made of 2 x 2 blocks.
+    """The quasi-Newton direction, from the Hessian of independent sources (2 x 2 blocks).
 
-    A source's stiffness is 1 if it is Gaussian, which would make a block singular.
+    A source's curvature term is 1 if it is Gaussian, which would make a block singular.
     """
-    stiffness = maximum(fma(slopes, variances, _DAMPING), _LEAST_STIFFNESS)
-    mirrored = as_column(variances, BLOCK) * (stiffness / maximum(variances, 1e-6))
-    determinants = fma(as_column(stiffness, BLOCK), stiffness, -1.0)
+    curvatures = maximum(fma(slopes, variances, _DAMPING), _LEAST_CURVATURE)
+    mirrored = as_column(variances, BLOCK) * (curvatures / maximum(variances, 1e-6))
+    determinants = fma(as_column(curvatures, BLOCK), curvatures, -1.0)
     return (mirrored * gradient - transpose(gradient)) / determinants
 
 
 @inner
-def _thin(block: Float32, n_times: int, stride: int, sketch: Float32) -> int:
+def _decimate(block: Float32, n_times: int, stride: int, decimated: Float32) -> int:
     """Copy every ``stride``-th sample. Gives their number."""
     count = 0
     for sample in range(stride // 2, n_times, stride):
         source = sample // LANES * BLOCK * LANES + sample % LANES
         target = count // LANES * BLOCK * LANES + count % LANES
         for row in range(BLOCK):
-            sketch.flat[target + row * LANES] = block.flat[source + row * LANES]
+            decimated.flat[target + row * LANES] = block.flat[source + row * LANES]
         count += 1
     return count
 
@@ -179,11 +179,14 @@ def unmix(work: Workspace) -> int:
     A row of zeros has no gradient, so it stays apart from the others.
     """
     small = work.small
-    white, n_times, rough = work.block, work.n_times, work.stride > 1
-    if rough:
-        white, n_times = work.sketch, _thin(work.block, work.n_times, work.stride, work.sketch)
+    white, n_times, coarse = work.block, work.n_times, work.stride > 1
+    if coarse:
+        white, n_times = (
+            work.decimated,
+            _decimate(work.block, work.n_times, work.stride, work.decimated),
+        )
     store(small, UNMIXING, identity(BLOCK))
-    # The last block may have been another channel's, so it must leave no trace.
+    # Clear the L-BFGS memory, which may be from another channel's block.
     store(small, _STEP, zeros(BLOCK))
     store(small, _GRADIENT, zeros(BLOCK))
     last_signs = zeros(1)
@@ -197,12 +200,12 @@ def unmix(work: Workspace) -> int:
         _sum_moments(chunks, work)
         mean_slopes = 1.0 - row_sums(load(small, _SQUARES, BLOCK)) * each
         moments = load(small, _MOMENTS, BLOCK)
-        peakedness = mean_slopes * variances - column_sums(moments * identity(BLOCK)) * each
-        signs = where_positive(peakedness, 1.0, -1.0)
+        super_gaussianity = mean_slopes * variances - column_sums(moments * identity(BLOCK)) * each
+        signs = where_positive(super_gaussianity, 1.0, -1.0)
         gradient = fma(as_column(signs * each, BLOCK), moments, load(small, COVARIANCE, BLOCK))
         gradient = gradient - identity(BLOCK)
         distance = largest(absolute(gradient))
-        if (distance < _TOLERANCE_HERE and not rough) or steps == MAX_STEPS:
+        if (distance < _TOLERANCE_HERE and not coarse) or steps == MAX_STEPS:
             return steps
 
         # L-BFGS with a memory of one step: more did not converge sooner.
@@ -211,10 +214,10 @@ def unmix(work: Workspace) -> int:
         store(small, _GRADIENT, gradient)
         curvature = total(last_step * change)
         same_objective = largest(absolute(signs - last_signs)) == 0
-        trust = np.float32(1) / curvature if same_objective and curvature > 1e-9 else np.float32(0)
-        along = trust * total(last_step * gradient)
+        rho = np.float32(1) / curvature if same_objective and curvature > 1e-9 else np.float32(0)
+        along = rho * total(last_step * gradient)
         step = _newton(fma(change, -along, gradient), fma(signs, mean_slopes, 1.0), variances)
-        step = fma(last_step, along - trust * total(change * step), step)
+        step = fma(last_step, along - rho * total(change * step), step)
 
         limit = _LONGEST_STEP * _PATIENCE / max(steps, _PATIENCE)
         store(small, _STEP, step * -min(1.0, limit / largest(absolute(step))))
@@ -222,5 +225,5 @@ def unmix(work: Workspace) -> int:
         store(small, UNMIXING, unmixing + product(small, _STEP, unmixing))
         last_signs = signs
         steps += 1
-        if rough and (distance < _ROUGH_TOLERANCE or steps == _ROUGH_STEPS):
-            white, n_times, rough, last_signs = work.block, work.n_times, False, zeros(1)
+        if coarse and (distance < _COARSE_TOLERANCE or steps == _COARSE_STEPS):
+            white, n_times, coarse, last_signs = work.block, work.n_times, False, zeros(1)

@@ -90,7 +90,7 @@ def _minimise(white: Float64, tolerance: float, max_steps: int) -> tuple[Float64
         else:
             memory.clear()
         hessian = (1 + signs[:, None] * slopes) @ np.square(sources).T / white.shape[1]
-        step = _search(_direction(gradient, hessian, memory), sources, signs)
+        step = _line_search(_direction(gradient, hessian, memory), sources, signs)
         weights = weights + step @ weights
         sources, last_gradient, last_signs = weights @ white, gradient, signs
     return weights, max_steps, False
@@ -99,21 +99,21 @@ def _minimise(white: Float64, tolerance: float, max_steps: int) -> tuple[Float64
 def _direction(
     gradient: Float64, hessian: Float64, memory: deque[tuple[Float64, Float64]]
 ) -> Float64:
-    """L-BFGS's two loops, around a solve with the Hessian's 2 x 2 blocks, made positive."""
-    shares = []
+    """The L-BFGS two-loop recursion, preconditioned by the Hessian's regularised 2 x 2 blocks."""
+    alphas = []
     for step, change in reversed(memory):
-        shares.append(np.vdot(step, gradient) / np.vdot(step, change))
-        gradient = gradient - shares[-1] * change
+        alphas.append(np.vdot(step, gradient) / np.vdot(step, change))
+        gradient = gradient - alphas[-1] * change
     smallest = (hessian + hessian.T - np.hypot(hessian - hessian.T, 2)) / 2
     hessian = hessian + np.maximum(_LEAST_CURVATURE - smallest, 0)
     uphill: Float64 = (hessian.T * gradient - gradient.T) / (hessian * hessian.T - 1)
-    for (step, change), share in zip(memory, reversed(shares), strict=True):
-        uphill += (share - np.vdot(change, uphill) / np.vdot(step, change)) * step
+    for (step, change), alpha in zip(memory, reversed(alphas), strict=True):
+        uphill += (alpha - np.vdot(change, uphill) / np.vdot(step, change)) * step
     return -uphill
 
 
-def _search(direction: Float64, sources: Float64, signs: Float64) -> Float64:
-    """Halve the step until it lowers the negative log-likelihood."""
+def _line_search(direction: Float64, sources: Float64, signs: Float64) -> Float64:
+    """Backtracking line search: halve the step until the negative log-likelihood falls."""
 
     def loss(sources: Float64) -> float:
         size = np.abs(sources)

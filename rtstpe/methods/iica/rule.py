@@ -10,11 +10,11 @@ from rtstpe.model.layout import EpochLayout
 
 #: Any two samples correlate perfectly.
 SHORTEST_WINDOW = 3
-_SHORTEST_SKETCH = 48
+_FEWEST_DECIMATED_SAMPLES = 48
 
 
 class IicaRule(NamedTuple):
-    """A component stays if its abs(r) with the average, from start to stop, reaches threshold."""
+    """A source is kept if abs(r) with the average over samples start:stop reaches threshold."""
 
     start: int
     stop: int
@@ -44,6 +44,8 @@ def iica_rule(layout: EpochLayout, options: IicaOptions) -> IicaRule:
             "one, as in --iica-window 50 250."
         )
     baseline = int(np.count_nonzero(layout.times < -1e-9)) or layout.n_times
-    stride = min(int(layout.sfreq / (4 * options.band[1])), layout.n_times // _SHORTEST_SKETCH)
+    stride = min(
+        int(layout.sfreq / (4 * options.band[1])), layout.n_times // _FEWEST_DECIMATED_SAMPLES
+    )
     threshold, passes = options.iica_threshold, options.iica_passes
     return IicaRule(window.start, window.stop, threshold, passes, baseline, max(stride, 1))

@@ -38,9 +38,9 @@ _NEW = BLOCK - 1
 
 
 class _Past(NamedTuple):
-    """What was known before a trial. Learning makes a new one, so that jobs can share it."""
+    """An immutable snapshot of the earlier trials, which jobs can share."""
 
-    #: Of the earlier trials' data, newest first.
+    #: The memory addresses of the earlier trials' samples, newest first.
     addresses: Ints
     #: For each channel, bit i says that it was good in earlier trial i.
     usable: Ints
@@ -102,7 +102,7 @@ def clean_channels(
             continue
         fill_strip(current, trial[channel])
         for turn in range(rule.passes):
-            # Every channel makes the same draws, so that scalp patterns hold together.
+            # Every channel makes the same draws, so that scalp topographies stay coherent.
             for place in range(BLOCK - 1):
                 drawn = place + _draw(seed, turn * BLOCK + place, count - place)
                 pool[place], pool[drawn] = pool[drawn], pool[place]

@@ -1,6 +1,7 @@
-"""`spatial`: all channels combined into the one that shows the response best, then `template`.
+"""`spatial`: a learned spatial filter, followed by the `template` fit on its output.
 
-The filter maximises the power of the average against the covariance of the noise, as in xDAWN.
+The filter maximises the power of the average relative to the noise covariance C, as xDAWN does
+(Rivet et al. 2009). For a scalp pattern p, its weights are proportional to inv(C) p.
 """
 
 from dataclasses import replace
@@ -147,32 +148,38 @@ class SpatialEstimator:
         # The filter was fitted to the noise in the average too, and finds less in a new trial.
         chance = self._noise_power * (1 - 1 / channels) / trials
         signal = max(1 - chance / power, _LEAST_SIGNAL)
-        peak = self._fair_peak(strongest, trials)
+        peak = self._debiased_peak(strongest, trials)
         self._filter[0] = weights * (peak / (power * signal))
         self._response = signal * self._filter @ self._noise.filled(self._average, usable)
         extra = float(self._noise.covariance[strongest, strongest]) / (peak**2 + 1e-20) - 1 / power
         self._scale_variance = max(extra, 0.0) / int(count[strongest])
 
     def _inverted(self, response: Float32, agreement: float) -> bool:
-        """A pattern's sign follows the stated polarities where that is clear, and else stays."""
+        """Whether to flip the pattern: only if it clearly opposes the components' polarities."""
         inside = self._polarity != 0
         size = np.linalg.norm(response[inside]) * np.linalg.norm(self._polarity)
         return bool(response @ self._polarity + _STEADY_SIGN * size * np.sign(agreement) < 0)
 
-    def _fair_peak(self, strongest: int, trials: int) -> float:
-        """The pattern at its strongest channel, less what winning among rivals adds by chance.
+    def _debiased_peak(self, strongest: int, trials: int) -> float:
+        """The pattern at its strongest channel, corrected for selection bias.
 
-        That fades as trials come in, and would look like habituation.
+        The largest of several noisy values is too large on average. That bias shrinks as trials
+        come in, which would look like habituation.
         """
         covariance, sign = self._noise.covariance, np.sign(self._pattern[strongest])
         values = sign * self._pattern
         # The variance of each channel's difference from the strongest.
-        apart = np.diag(covariance) + covariance[strongest, strongest] - 2 * covariance[strongest]
-        apart = np.maximum(apart, 0) / trials + 1e-20
-        rivalry = np.exp(-0.5 * np.minimum((values.max() - values) ** 2 / apart, 100)) + 1e-9
-        spread = np.sqrt(rivalry @ apart / (2 * rivalry.sum()))
-        fair = values.max() - spread * np.sqrt(1.5 * np.log(rivalry.sum()))
-        return float(sign * np.clip(fair, values[strongest] / 2, values[strongest]))
+        difference_variance = (
+            np.diag(covariance) + covariance[strongest, strongest] - 2 * covariance[strongest]
+        )
+        difference_variance = np.maximum(difference_variance, 0) / trials + 1e-20
+        contenders = (
+            np.exp(-0.5 * np.minimum((values.max() - values) ** 2 / difference_variance, 100))
+            + 1e-9
+        )
+        spread = np.sqrt(contenders @ difference_variance / (2 * contenders.sum()))
+        debiased = values.max() - spread * np.sqrt(1.5 * np.log(contenders.sum()))
+        return float(sign * np.clip(debiased, values[strongest] / 2, values[strongest]))
 
     def _choose(self, pattern: Float32) -> int:
         strength = np.maximum(pattern, -_INVERTED * pattern)

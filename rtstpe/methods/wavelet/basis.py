@@ -13,7 +13,7 @@ from rtstpe.errors import InputError, listing
 from rtstpe.methods.wavelet.options import WaveletWindow
 from rtstpe.model.layout import EpochLayout
 
-#: The approximation's band ends as near to this as halving allows.
+#: The depth is chosen so that the approximation's band ends near this frequency.
 COARSEST_HZ = 4.0
 LONGEST_SPLINE = 21
 #: Each end of the epoch is mirrored, as Quian Quiroga and Garcia do.

@@ -15,7 +15,11 @@ from rtstpe.numerics.moments import RunningMoments
 
 
 class WaveletDenoiser:
-    """Keeps the coefficients that the rule chose from earlier trials, or those in the windows."""
+    """Denoising by masking wavelet coefficients (Quian Quiroga and Garcia 2003).
+
+    A trial (channels x samples) is transformed, the coefficients outside the mask are set to zero,
+    and it is transformed back. The mask comes from the user's windows, or from earlier trials.
+    """
 
     def __init__(self, layout: EpochLayout, options: WaveletOptions) -> None:
         self._shape = layout.shape
@@ -26,11 +30,11 @@ class WaveletDenoiser:
         self._mask = pack_mask(fixed)
         self._moments = RunningMoments(fixed.shape, options.window)
         self._ready = np.full(len(fixed), self._rule is None)
-        self._to_learn = WARMUP if self._rule else 0
+        self._warmup_left = WARMUP if self._rule else 0
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
         check_trial(trial, good, self._shape)
-        if self._to_learn > 0:
+        if self._warmup_left > 0:
             return Estimate(trial, warmup=True)
         denoised = self._bank.denoise(trial, self._mask)
         return Estimate(only_where(good & self._ready, denoised, trial))
@@ -41,7 +45,7 @@ class WaveletDenoiser:
             self._moments.add(self._bank.coefficients(trial), good)
             self._mask = pack_mask(self._rule(self._moments, self._basis))
             self._ready = self._moments.count >= WARMUP
-            self._to_learn -= 1
+            self._warmup_left -= 1
 
 
 def batch_wavelet(trials: Float32, layout: EpochLayout, options: WaveletOptions) -> Float32:

@@ -19,7 +19,7 @@ _ANALYSIS_LOW, _ANALYSIS_HIGH, _SYNTHESIS_LOW, _SYNTHESIS_HIGH = range(4)
 
 @inner
 def _to_lanes(data: Float32, first: int, staging: Float32, rows: Float32) -> None:
-    """Turn LANES channels into a row for each sample."""
+    """Transpose LANES channels, from ``first`` on, into samples x lanes."""
     for lane in range(min(LANES, len(data) - first)):
         source, target = data[first + lane], staging[lane]
         for index in range(len(source)):
@@ -49,7 +49,8 @@ def _mirror(rows: Float32, margin: int, length: int) -> None:
 
 
 @inner
-def _halve(signal: Float32, taps: Float32, output: Float32, count: int) -> None:
+def _analysis_step(signal: Float32, taps: Float32, output: Float32, count: int) -> None:
+    """Convolve with ``taps`` and downsample by two, giving ``count`` rows."""
     for first in range(0, count, _TILE):
         sums = zeros(_TILE)
         for tap in range(len(taps)):
@@ -60,7 +61,10 @@ def _halve(signal: Float32, taps: Float32, output: Float32, count: int) -> None:
 
 
 @inner
-def _double(coarse: Float32, detail: Float32, bank: Float32, output: Float32, count: int) -> None:
+def _synthesis_step(
+    coarse: Float32, detail: Float32, bank: Float32, output: Float32, count: int
+) -> None:
+    """Upsample both bands by two, filter them and add them, giving ``count`` rows."""
     half = bank.shape[1] // 2
     for first in range(0, (count + 1) // 2, _TILE):
         even, odd = zeros(_TILE), zeros(_TILE)
@@ -85,7 +89,10 @@ def transform(
     scratch: Float32,
     output: Float32,
 ) -> None:
-    """Give what the kept coefficients add up to; or, with an empty mask, the coefficients."""
+    """Write the reconstruction from the masked coefficients into ``output`` (channels x samples).
+
+    With an empty mask, write the coefficients themselves (channels x coefficients).
+    """
     depth, margin = len(bounds) - 2, bank.shape[1]
     for first in range(0, len(data), LANES):
         signal, spare, coefficients = scratch[0], scratch[1], scratch[2]
@@ -94,9 +101,9 @@ def transform(
         for level in range(depth):
             _mirror(signal, margin, length)
             length = bounds[level + 1] - bounds[level]
-            _halve(signal, bank[_ANALYSIS_HIGH], coefficients[bounds[level] :], length)
+            _analysis_step(signal, bank[_ANALYSIS_HIGH], coefficients[bounds[level] :], length)
             coarse = spare[margin:] if level < depth - 1 else coefficients[bounds[depth] :]
-            _halve(signal, bank[_ANALYSIS_LOW], coarse, length)
+            _analysis_step(signal, bank[_ANALYSIS_LOW], coarse, length)
             signal, spare = spare, signal
 
         result = coefficients
@@ -107,7 +114,7 @@ def transform(
             result = coefficients[bounds[depth] :]
             for level in range(depth - 1, -1, -1):
                 length = bounds[level] - bounds[level - 1] if level else data.shape[1]
-                _double(result, coefficients[bounds[level] :], bank, signal, length)
+                _synthesis_step(result, coefficients[bounds[level] :], bank, signal, length)
                 result, signal, spare = signal, spare, signal
         _from_lanes(result, staging, output, first)
 

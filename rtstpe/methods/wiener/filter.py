@@ -12,7 +12,11 @@ from rtstpe.numerics.moments import RunningMoments
 
 
 class WienerFilter:
-    """Scales each frequency by S / (S + N): the response's power over a single trial's."""
+    """Scales each frequency of each channel by S / (S + N).
+
+    N is the variance of the Fourier coefficient across trials. S is the power of its mean, less the
+    N / count that noise contributes to it. Trials are channels x samples, in microvolts.
+    """
 
     def __init__(self, layout: EpochLayout, options: MethodOptions) -> None:
         self._shape = layout.shape
@@ -21,11 +25,11 @@ class WienerFilter:
         channels, frequencies = len(layout.channels), self._length // 2 + 1
         self._moments = RunningMoments((channels, 2 * frequencies), options.window)
         self._gain = np.ones((channels, frequencies), np.float32)
-        self._to_learn = WARMUP
+        self._warmup_left = WARMUP
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
         check_trial(trial, good, self._shape)
-        if self._to_learn > 0:
+        if self._warmup_left > 0:
             return Estimate(trial, warmup=True)
         spectrum = fft.rfft(trial, self._length) * self._gain
         filtered = fft.irfft(spectrum, self._length)[:, : trial.shape[1]].copy()
@@ -34,7 +38,7 @@ class WienerFilter:
     def learn(self, trial: Float32, good: Bools) -> None:
         check_trial(trial, good, self._shape)
         self._moments.add(fft.rfft(trial, self._length).view(np.float32), good)
-        self._to_learn -= 1
+        self._warmup_left -= 1
 
         # Real and imaginary parts alternate. The average still holds 1 / count of the noise.
         count = np.maximum(self._moments.count, 2)[:, None]
