@@ -1,4 +1,4 @@
-"""A stretch of the epoch as a few cosines, in which stationary noise is nearly uncorrelated."""
+"""A truncated DCT of part of the epoch, in which stationary noise is nearly uncorrelated."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,14 @@ from rtstpe.arrays import Float32, Float64
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
 
-_FEWEST_COSINES = 8
+_MIN_COEFFICIENTS = 8
 
 
 class DctBasis:
-    """The orthonormal DCT-II of ``samples``, up to ``top_hz`` and of at most ``most`` cosines."""
+    """The orthonormal DCT-II of ``samples``, up to ``top_hz`` and of at most ``most`` coefficients.
+
+    Basis function k is proportional to cos(pi k (n + 1/2) / N). ``size`` (n_dct) is their number.
+    """
 
     def __init__(self, layout: EpochLayout, samples: slice, top_hz: float, most: int) -> None:
         first = min(samples.start, layout.n_times - 1)
@@ -22,18 +25,18 @@ class DctBasis:
         self._start_ms = self.times_ms[0] - self.step_ms / 2
         length = len(self.times_ms)
         spacing_hz = layout.sfreq / (2 * length)
-        self.size = min(max(int(top_hz / spacing_hz) + 1, _FEWEST_COSINES), length, most)
+        self.size = min(max(int(top_hz / spacing_hz) + 1, _MIN_COEFFICIENTS), length, most)
         self.hz: Float64 = spacing_hz * np.arange(self.size, dtype=np.float64)
         self.radians_per_ms: Float64 = 2 * np.pi * self.hz / 1000
         self._scale = np.sqrt(np.where(self.hz == 0, 1, 2) / length)
-        #: Samples x cosines.
+        #: The basis functions, (n_samples, n_dct).
         self.matrix: Float32 = self.values(self.times_ms).astype(np.float32)
 
     @classmethod
     def around(
         cls, layout: EpochLayout, components: Sequence[Component], top_hz: float, most: int
     ) -> "DctBasis":
-        """The components' windows and the signal on each side, which foretells their noise."""
+        """The components' windows and the signal on each side, which predicts their noise."""
         first, last = span_ms(components)
         margin = 1.25 * (last - first)
         return cls(layout, layout.window(first - margin, last + margin), top_hz, most)
@@ -43,7 +46,7 @@ class DctBasis:
         return phases
 
     def values(self, times_ms: Float64) -> Float64:
-        """Each cosine, along a new last axis, at any times."""
+        """The basis functions at any times, along a new last axis."""
         values: Float64 = self._scale * np.cos(self._phases(times_ms))
         return values
 
@@ -53,17 +56,17 @@ class DctBasis:
         return slopes
 
     def grid(self, density: int) -> tuple[Float64, float]:
-        """``density`` times for each cosine, and the weight that makes sums over them exact."""
+        """A grid of ``density * size`` times in ms, and its quadrature weight."""
         count = density * self.size
         weight = len(self.times_ms) / count
         return self._start_ms + (np.arange(count) + 0.5) * weight * self.step_ms, weight
 
     def transform(self, data: Float32 | Float64) -> Float32:
-        """Channels x cosines, from channels x all samples."""
+        """The coefficients (n_channels, n_dct) of an epoch (n_channels, n_times)."""
         return data[:, self.samples].astype(np.float32, copy=False) @ self.matrix
 
     def smoother(self, width: float) -> Float32:
-        """A spectrum times this is its Gaussian average over ``width`` neighbouring cosines."""
+        """The matrix that smooths a spectrum with a Gaussian of SD ``width`` coefficients."""
         index = np.arange(self.size)
         weights = np.exp(-0.5 * ((index[:, None] - index) / width) ** 2)
         weights[weights < 1e-3] = 0
@@ -99,7 +102,7 @@ def taper(times_ms: Float64, components: Sequence[Component], fade: float = 0.4)
 
 
 def window_projection(basis: DctBasis, components: Sequence[Component]) -> Float32:
-    """Cosines x features: orthonormal waveforms that lie mostly in the components' windows.
+    """Orthonormal waveforms concentrated in the components' windows: (n_dct, n_features).
 
     These are Slepian's sequences, for the union of the windows.
     """

@@ -53,6 +53,6 @@ class RunningMoments:
 
     def variance(self) -> Float64:
         """The unbiased variance; NaN for a channel with under two trials."""
-        freedom = np.where(self.count > 1, self.count - 1, np.nan)
-        variance: Float64 = np.maximum(self.squares, 0.0) / freedom[:, None]
+        dof = np.where(self.count > 1, self.count - 1, np.nan)
+        variance: Float64 = np.maximum(self.squares, 0.0) / dof[:, None]
         return variance

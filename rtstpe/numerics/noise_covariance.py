@@ -45,7 +45,10 @@ class NoiseCovariance:
         np.fill_diagonal(self.precision, np.diag(half))
 
     def filled(self, residuals: Float32, good: Bools) -> Float32:
-        """Channels x samples, with each bad channel as the good ones predict it."""
+        """Replace the bad rows of (n_channels, n_samples) by their conditional mean.
+
+        With the precision matrix P, that is -P[bad, bad]^-1 P[bad, good] x[good].
+        """
         if good.all():
             return residuals
         filled = residuals * good[:, None]

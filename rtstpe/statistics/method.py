@@ -106,10 +106,10 @@ class MethodStatistics:
         self._recent: deque[tuple[Trial, Bools]] = deque()
         self._n = 0
 
-    def add(self, trial: Trial, good: Bools, levels: Float32 | None) -> None:
+    def add(self, trial: Trial, good: Bools, trend_values: Float32 | None) -> None:
         self._update(trial, good, 1)
-        if levels is not None:
-            self._trend.add(trial.trial, levels)
+        if trend_values is not None:
+            self._trend.add(trial.trial, trend_values)
         if self._window is not None:
             self._recent.append((trial, good))
             if len(self._recent) > self._window:
@@ -126,9 +126,11 @@ class MethodStatistics:
         return distance
 
     def report(self, average: Float64 | None, unprocessed: Float64 | None) -> dict[str, Any]:
-        """Judged against the filtered ``average``, from which filtered trials lie ``unprocessed``.
+        """NRF, r_mean, SNR, the in-phase share and the trends, for each channel.
 
-        A virtual channel has neither, and is judged against its own average.
+        NRF = sqrt(``unprocessed`` / d), where d is the mean squared distance of the method's trials
+        from the filtered ``average``, and ``unprocessed`` is that of the filtered trials (uV^2).
+        A virtual channel has neither, and is compared with its own average.
         """
         distance, r_mean, _, snr = _compare(
             *self._sums, self._total if average is None else average

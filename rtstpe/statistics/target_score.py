@@ -1,7 +1,7 @@
 """How target-like is a trial? A linear discriminant that is learned as the run goes.
 
-Stationary noise is nearly uncorrelated between cosines, so the covariance of all channels and
-times reduces to one between channels for each band of frequencies. That needs few trials to
+Stationary noise is nearly uncorrelated between DCT coefficients, so the covariance of all channels
+and times reduces to one between channels for each band of frequencies. That needs few trials to
 learn, and its size does not grow with their number.
 """
 
@@ -16,7 +16,7 @@ from rtstpe.numerics.noise_covariance import NoiseCovariance
 
 #: Scores begin once each class has had this many trials.
 WARMUP_TRIALS = 5
-#: Bands times channels. Few channels can learn a covariance for each cosine; many need wide bands.
+#: Bands times channels. Few channels allow a covariance per coefficient; many need wide bands.
 _BAND_CHANNELS, _FEWEST_BANDS = 200, 5
 #: The noise changes in a long run. Its covariance rests on this many of the latest trials, or on
 #: enough to give this many samples for each channel.
@@ -44,11 +44,11 @@ class TargetScorer:
         self._counts = [0, 0]
         #: For each class, the weighted mean of the trials and each channel's sum of weights.
         self._means = np.zeros((2, channels, basis.size), np.float32)
-        self._masses = np.zeros((2, channels, 1), np.float32)
-        self._noise_mass = 0.0
+        self._weight_sums = np.zeros((2, channels, 1), np.float32)
+        self._noise_weight = 0.0
         self._spectrum = np.zeros(basis.size, np.float32)
-        #: Evens out the spectrum, so that the cosines of a band can share a covariance.
-        self._flattening = np.ones(basis.size, np.float32)
+        #: Whitens the spectrum, so that the coefficients of a band can share a covariance.
+        self._whitening = np.ones(basis.size, np.float32)
         self._usual_power = 0.0
         self._weights = np.zeros((channels, basis.size), np.float32)
         self._ranking = _RunningAuc()
@@ -61,7 +61,7 @@ class TargetScorer:
     def score(self, trial: Float32, good: Bools) -> float | None:
         if min(self._counts) < WARMUP_TRIALS or not good.any():
             return None
-        centred = self._flattened(self._basis.transform(trial) - self._means.mean(axis=0), good)
+        centred = self._whitened(self._basis.transform(trial) - self._means.mean(axis=0), good)
         # A noisy trial is weaker evidence either way.
         noisiness = self._noisiness(self._power(centred))
         return float(np.vdot(self._weights, centred) / noisiness**0.5)
@@ -77,19 +77,19 @@ class TargetScorer:
         trials = sum(self._counts)
         residuals = self._basis.transform(trial) - self._means[label]
         self._spectrum += (np.mean(residuals[good] ** 2, axis=0) - self._spectrum) / trials
-        self._flattening = 1 / np.sqrt(self._spectrum + 1e-6 * self._spectrum.max() + 1e-12)
-        flattened = self._flattened(residuals, good)
+        self._whitening = 1 / np.sqrt(self._spectrum + 1e-6 * self._spectrum.max() + 1e-12)
+        whitened = self._whitened(residuals, good)
 
-        power = self._power(flattened)
+        power = self._power(whitened)
         weight = 1 / self._noisiness(power) if trials > 2 * WARMUP_TRIALS else 1.0
         self._usual_power += max(1 / trials**0.5, 0.05) * (power - self._usual_power)
-        self._masses[label, good] += weight
-        self._means[label, good] += residuals[good] * (weight / self._masses[label, good])
-        self._noise_mass += weight
+        self._weight_sums[label, good] += weight
+        self._means[label, good] += residuals[good] * (weight / self._weight_sums[label, good])
+        self._noise_weight += weight
         for band, noise in self._bands:
             memory = max(_MEMORY_TRIALS, _MEMORY_SAMPLES * len(good) / (band.stop - band.start))
-            share = weight / self._noise_mass * max(trials / memory, 1)
-            noise.add(flattened[:, band], good, share)
+            share = weight / self._noise_weight * max(trials / memory, 1)
+            noise.add(whitened[:, band], good, share)
 
         channels, bands = len(good), len(self._bands)
         at_once = min(max(_INVERSION_BUDGET // channels**3, 1), bands, _FEWEST_BANDS)
@@ -99,41 +99,44 @@ class TargetScorer:
         if min(self._counts) >= WARMUP_TRIALS:
             self._refit()
 
-    def _flattened(self, coefficients: Float32, good: Bools) -> Float32:
-        flattened = coefficients * self._flattening
+    def _whitened(self, coefficients: Float32, good: Bools) -> Float32:
+        whitened = coefficients * self._whitening
         if good.all():
-            return flattened
-        return np.hstack([noise.filled(flattened[:, band], good) for band, noise in self._bands])
+            return whitened
+        return np.hstack([noise.filled(whitened[:, band], good) for band, noise in self._bands])
 
-    def _over_noise(self, flattened: Float32) -> Float32:
-        return np.hstack([noise.precision @ flattened[:, band] for band, noise in self._bands])
+    def _times_precision(self, whitened: Float32) -> Float32:
+        return np.hstack([noise.precision @ whitened[:, band] for band, noise in self._bands])
 
-    def _power(self, flattened: Float32) -> float:
-        return float(np.vdot(flattened, self._over_noise(flattened)))
+    def _power(self, whitened: Float32) -> float:
+        return float(np.vdot(whitened, self._times_precision(whitened)))
 
     def _noisiness(self, power: float) -> float:
         return 0.1 + 0.9 * power / (self._usual_power + 1e-20)
 
     def _refit(self) -> None:
-        """Most of the difference between the means is noise, so keep its strong frequencies and
-        its strong patterns.
+        """The LDA weights: the noise precision times the denoised difference of the class means.
+
+        The difference is Wiener-filtered over frequency, and its weak singular vectors are damped.
         """
-        known = self._masses.min(axis=0)[:, 0] > 0
-        difference = self._flattened(self._means[1] - self._means[0], known)
-        weights = self._over_noise(difference)
-        chance = self._usual_power / self._basis.size * sum(1 / count for count in self._counts)
+        known = self._weight_sums.min(axis=0)[:, 0] > 0
+        difference = self._whitened(self._means[1] - self._means[0], known)
+        weights = self._times_precision(difference)
+        noise_power = (
+            self._usual_power / self._basis.size * sum(1 / count for count in self._counts)
+        )
         power = (difference * weights).sum(axis=0) @ self._smoother
-        gain = np.maximum(1 - chance / np.maximum(power, 1e-20), _LEAST_GAIN)
+        gain = np.maximum(1 - noise_power / np.maximum(power, 1e-20), _LEAST_GAIN)
         difference, weights = difference * gain, weights * gain
         gram = difference.T @ weights
         powers, waveforms = np.linalg.eigh(gram + gram.T)
         powers = np.maximum(powers, 0)
         kept = waveforms * (powers / (powers + _WEAK_PATTERN * powers[-1] + 1e-20))
-        self._weights = self._over_noise(difference @ kept @ waveforms.T)
+        self._weights = self._times_precision(difference @ kept @ waveforms.T)
 
 
 class _RunningAuc:
-    """The share of pairs in which the target scored higher, from histograms of a fixed size."""
+    """The Mann-Whitney estimate of the AUC, from histograms of a fixed size."""
 
     _BINS = 8192
 
@@ -146,9 +149,9 @@ class _RunningAuc:
         # Bins are 0.0003 wide near zero, and 0.3 % wide for large scores.
         place = np.arcsinh(10 * score) / 24 + 0.5
         index = int(np.clip(place * self._BINS, 0, self._BINS - 1))
-        rivals = self._histograms[1 - label]
-        beaten = rivals[:index] if label else rivals[index + 1 :]
-        self._wins += float(beaten.sum() + rivals[index] / 2)
+        other_class = self._histograms[1 - label]
+        concordant = other_class[:index] if label else other_class[index + 1 :]
+        self._wins += float(concordant.sum() + other_class[index] / 2)
         self._histograms[label, index] += 1
         self._counts[label] += 1
 

@@ -12,12 +12,12 @@ from rtstpe.numerics.jit import kernel
 
 _MOMENTS = 6
 #: Beyond this many degrees of freedom, Student's quantile changes by under 0.1 %.
-_MOST_FREEDOM = 2000
+_MAX_DOF = 2000
 
 
 @cache
 def _quantiles() -> Float64:
-    return np.asarray(stdtrit(np.arange(1, _MOST_FREEDOM + 1), 0.975))
+    return np.asarray(stdtrit(np.arange(1, _MAX_DOF + 1), 0.975))
 
 
 @kernel()
@@ -43,14 +43,14 @@ def _update(moments: Float64, x: float, values: Float64, step: float) -> None:
 def _fit(moments: Float64, quantiles: Float64, slope: Float64, half_width: Float64) -> None:
     for index in range(len(slope)):
         line = moments[index]
-        freedom = int(line[0]) - 2
-        if freedom < 1 or line[3] <= 0:
+        dof = int(line[0]) - 2
+        if dof < 1 or line[3] <= 0:
             slope[index] = half_width[index] = np.nan
             continue
         slope[index] = line[4] / line[3]
-        scatter = max(line[5] - slope[index] * line[4], 0.0) / freedom
-        quantile = quantiles[min(freedom, len(quantiles)) - 1]
-        half_width[index] = quantile * np.sqrt(scatter / line[3])
+        residual_variance = max(line[5] - slope[index] * line[4], 0.0) / dof
+        quantile = quantiles[min(dof, len(quantiles)) - 1]
+        half_width[index] = quantile * np.sqrt(residual_variance / line[3])
 
 
 class RunningTrend:

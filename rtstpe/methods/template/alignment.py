@@ -1,7 +1,7 @@
-"""Sharpens an average with each trial's estimated size and shift, as Woody's filter does.
+"""Removes latency jitter from an average: a Bayesian form of Woody's adaptive filter.
 
-Moving trials to their best shift would line up their noise too, and build a response out of
-nothing. Here each trial counts by its whole posterior, less what that lines up by chance.
+Moving each trial to its best shift would align its noise too, and create a response from none.
+Here each trial is weighted by its posterior over all shifts, less the alignment due to chance.
 """
 
 import numpy as np
@@ -12,15 +12,16 @@ from rtstpe.numerics.dct import DctBasis
 
 #: Parts of the average that do not jitter must not be sharpened without limit.
 _LEAST_BLUR = 0.3
-#: What alignment shows rests on the noise's model, so it counts for less than the plain average.
-_TRUST = 0.6
+#: The aligned trials' weight against the plain average, under 1 as the noise model is inexact.
+_ALIGNED_WEIGHT = 0.6
 
 
 class Alignment:
-    """A trial is, cosine by cosine, the response times a complex gain: its size and its delay.
+    """Least-squares deconvolution of the jitter, one frequency at a time.
 
-    The plain average shows the response times the mean gain. Regressing the trials' differences
-    from the average on those of their estimated gains shows it a second, independent time.
+    At angular frequency w, a trial is the response times the gain g = amplitude * exp(-i w shift).
+    The plain average estimates the response times E[g]. Regressing the trials' residuals on
+    g - E[g] gives a second, independent estimate. The two are combined by their information.
     """
 
     def __init__(self, basis: DctBasis, shifts_ms: Float32, channels: int) -> None:
@@ -37,7 +38,10 @@ class Alignment:
         self._sum, self._information = np.zeros((2, channels, basis.size), np.float32)
 
     def terms(self, waveforms: Float32) -> Float32:
-        """Channels x components x cosines at every shift, and then their change per ms more."""
+        """The waveforms at every shift, followed by their derivatives per ms of further delay.
+
+        (n_channels, n_components, n_dct) gives (n_channels, 2 * n_components, n_dct, SHIFTS).
+        """
         channels, count, size = waveforms.shape
         moved = (waveforms.reshape(-1, size) @ self._delaying).reshape(channels, count, 2, -1)
         return moved.swapaxes(1, 2).reshape(channels, 2 * count, size, SHIFTS)
@@ -51,38 +55,38 @@ class Alignment:
         weight: Float32,
         keep: Float32,
     ) -> None:
-        """Take in a trial's ``difference`` from the average, fitted with ``response``.
+        """Add a trial's ``difference`` from the average, which was fitted with ``response``.
 
-        ``prior`` is the shifts'. For each channel, the trial has a ``weight``, and a share to
-        ``keep`` is left of the earlier ones.
+        Both are (n_channels, n_dct), in uV. ``prior`` is the probability of each shift. Per
+        channel, ``weight`` is the trial's weight and ``keep`` the forgetting factor.
         """
         count = posterior.changes.shape[1] // 2
         size = 1 + posterior.changes[:, :count].mean(axis=1)
         variance = posterior.covariance[:, :count, :count].mean(axis=(1, 2))
         gains = posterior.probability * size
         square = (posterior.probability * (size**2 + variance)).sum(axis=1, keepdims=True)
-        doubt = square - self._power(gains)
-        surprise = gains - prior
+        gain_variance = square - self._power(gains)
+        innovation = gains - prior
         advanced = (difference @ self._advancing).reshape(len(gains), SHIFTS, -1)
-        aligned = (surprise[:, None] @ advanced)[:, 0] - doubt * response
-        weight = weight * np.float32(_TRUST)
+        aligned = (innovation[:, None] @ advanced)[:, 0] - gain_variance * response
+        weight = weight * np.float32(_ALIGNED_WEIGHT)
         self._sum = keep[:, None] * self._sum + weight[:, None] * aligned
         self._information *= keep[:, None]
-        self._information += weight[:, None] * self._power(surprise)
+        self._information += weight[:, None] * self._power(innovation)
 
     def _power(self, gains: Float32) -> Float32:
         power: Float32 = (gains @ self._cos) ** 2 + (gains @ self._sin) ** 2
         return power
 
     def blur(self, prior: Float32) -> Float32:
-        """How much of each cosine is left in an average, given the shifts' probabilities."""
+        """The attenuation of each DCT coefficient by jitter, E[cos(w shift)], under this prior."""
         blur: Float32 = np.maximum(prior @ self._cos, _LEAST_BLUR)
         return blur
 
     def sharpened(
         self, channels: Ints, average: Float32, count: Ints, prior: Float32
     ) -> tuple[Float32, Float32]:
-        """The response free of jitter, and the number of trials that each cosine is worth."""
+        """The jitter-free response in uV, and each DCT coefficient's effective number of trials."""
         blur, trials = self.blur(prior), count[:, None].astype("f4")
-        worth = trials * blur**2 + self._information[channels]
-        return (trials * blur * average + self._sum[channels]) / worth, worth
+        effective_n = trials * blur**2 + self._information[channels]
+        return (trials * blur * average + self._sum[channels]) / effective_n, effective_n

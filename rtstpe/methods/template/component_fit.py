@@ -21,7 +21,7 @@ from rtstpe.numerics.recency import newest_share
 
 #: The filter's skirt still holds signal, up to this multiple of the band's upper edge.
 _BEYOND_BAND = 2.0
-_MOST_COSINES = 64
+_MAX_COEFFICIENTS = 64
 _MOST_LOST_SLOPE = 0.6
 #: Limits on the factor that gives the waveform the size of the plain average.
 _RESCALING = 0.05, 3.0
@@ -29,12 +29,13 @@ _RESCALING = 0.05, 3.0
 
 @dataclass(frozen=True)
 class Fit:
-    """One trial. ``deviation`` is its fitted difference from the average: channels x cosines."""
+    """One trial's fit. Waveforms are DCT coefficients in uV, of shape (n_channels, n_dct)."""
 
     coefficients: Float32
+    #: The fitted difference from the average.
     deviation: Float32
     posterior: Posterior
-    #: Amplitude, latency and the standard error of each: 4 x channels x components.
+    #: Amplitude (uV), latency (ms) and their standard errors: (4, n_channels, n_components).
     measures: Float32
     #: The share of the amplitudes' variance that lies between shifts.
     spread: Float32
@@ -47,7 +48,7 @@ class ComponentFit:
         self, layout: EpochLayout, components: Sequence[Component], options: MethodOptions
     ) -> None:
         top_hz = _BEYOND_BAND * options.band[1]
-        self.basis = basis = DctBasis.around(layout, components, top_hz, _MOST_COSINES)
+        self.basis = basis = DctBasis.around(layout, components, top_hz, _MAX_COEFFICIENTS)
         self._window = options.window
         channels, count = len(layout.channels), len(components)
         width_ms = float(np.mean([each.to_ms - each.from_ms for each in components]))
@@ -68,8 +69,8 @@ class ComponentFit:
     def fit(self, trial: Float32, use: Bools) -> Fit:
         coefficients = self.basis.transform(trial)
         difference = (coefficients - self._average) * use[:, None]
-        beside = self._noise.beside_response(difference)
-        precision, priors = self._noise.precision(beside), self._variability
+        residual_power = self._noise.residual_power(difference)
+        precision, priors = self._noise.precision(residual_power), self._variability
         posterior = infer(
             difference + self._expected,
             precision,
@@ -86,7 +87,7 @@ class ComponentFit:
             posterior, priors.variance, priors.shifts_ms
         )
         prior = priors.variance[:, : change.shape[1]]
-        # Not knowing the shift draws amplitudes toward their mean too. This gives the slope back.
+        # An uncertain shift also shrinks amplitudes toward their mean. This restores a slope of 1.
         slope = 1 - self._lost_slope
         size, size_variance = 1 + change / slope, (within + self._lost_slope * prior) / slope
         peak_uv, peak_ms, peak_uv_variance, peak_ms_variance = self._peaks
@@ -98,20 +99,20 @@ class ComponentFit:
     def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> Float32:
         """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit.
 
-        Gives its linear differences from the average, in microvolts and in milliseconds:
-        2 x components x channels.
+        Returns its linear least-squares differences from the average, in uV and in ms, with shape
+        (2, n_components, n_channels).
         """
         self._count += good
         share = newest_share(self._count, self._window).astype(np.float32)
         posterior, difference = fit.posterior, fit.coefficients - self.basis.transform(average)
         covariance = np.einsum("cijs,cs->cij", posterior.covariance, posterior.probability)
-        beside = self._noise.beside_response(difference)
-        self._noise.add(difference - fit.deviation, covariance, beside, share * good)
+        residual_power = self._noise.residual_power(difference)
+        self._noise.add(difference - fit.deviation, covariance, residual_power, share * good)
         keep = 1 - use * share / (1 if self._window else 2)
-        lasting = (keep if self._window else np.ones_like(keep)).astype(np.float32)
+        forgetting = (keep if self._window else np.ones_like(keep)).astype(np.float32)
         priors, weight = self._variability, use.astype(np.float32)
         self._alignment.add(
-            posterior, priors.probability, difference, self._response, weight, lasting
+            posterior, priors.probability, difference, self._response, weight, forgetting
         )
         priors.add(posterior, covariance, use, keep)
         self._lost_slope += (share * use)[:, None] * (fit.spread - self._lost_slope)
@@ -124,8 +125,8 @@ class ComponentFit:
         self._noise.refit(channels, mean)
         self._variability.refit(channels)
         noise, prior = self._noise.spectrum[channels], self._variability.probability[channels]
-        sharp, worth = self._alignment.sharpened(channels, mean, count, prior)
-        shapes = self._shapes.find(sharp, noise / worth)
+        sharp, effective_n = self._alignment.sharpened(channels, mean, count, prior)
+        shapes = self._shapes.find(sharp, noise / effective_n)
         terms = self._alignment.terms(shapes.waveforms)
         parts = shapes.waveforms.shape[1]
         blurred = (terms @ prior[:, None, :, None])[..., 0]
@@ -135,7 +136,7 @@ class ComponentFit:
         scale = (matched * target).sum(axis=1) / ((matched * expected).sum(axis=1) + 1e-30)
         scale = np.clip(scale, *_RESCALING)[:, None]
         self._terms[channels] = terms = terms * scale[..., None, None]
-        self._noise.expect(channels, np.ascontiguousarray(terms[..., SHIFTS // 2 - 1]))
+        self._noise.set_terms(channels, np.ascontiguousarray(terms[..., SHIFTS // 2 - 1]))
         self._response[channels] = scale * shapes.waveforms.sum(axis=1)
         self._expected[channels] = scale * expected
         shapes.peaks[0] *= scale

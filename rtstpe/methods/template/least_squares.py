@@ -6,9 +6,11 @@ from rtstpe.arrays import Float32
 
 
 def least_squares_filters(terms: Float32, noise: Float32) -> Float32:
-    """Filters whose products with a trial are the weights of ``terms``, and have their shape.
+    """Generalised least-squares filters, (T N^-1 T')^-1 T N^-1, with a slight ridge.
 
-    ``terms`` is channels x terms x cosines, and ``noise`` the variance of each channel's cosines.
+    ``terms`` (T) and the result are (n_channels, n_terms, n_dct). ``noise`` (the diagonal of N) is
+    the variance of each DCT coefficient, (n_channels, n_dct). A filter times a trial is the weight
+    of its term.
     """
     weighted = terms / noise[:, None]
     gram = (weighted @ terms.swapaxes(1, 2)).astype(np.float64)

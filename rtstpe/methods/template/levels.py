@@ -7,14 +7,15 @@ from rtstpe.numerics.moments import RunningMoments
 
 
 class Levels:
-    """Turns each trial's change from the running average into values that a trend can be fitted to.
+    """Turns each trial's difference from the running average into a value for trend fitting.
 
-    A fitted method's own measures will not do: they drift as it learns, and its latencies are
-    shrunk. A change from the average is zero on the whole, however poor the template that reads it.
+    level[n] = difference[n] + mean(level[:n]), which inverts the running mean. The method's own
+    measures drift as it learns, and its latencies are shrunk. A difference from the average has
+    an expectation of zero in a steady response, however poor the template that measures it.
     """
 
     def __init__(self, components: int, channels: int, window: int | None) -> None:
-        #: Of the last trial, each less some constant: (amplitude, latency) x components x channels.
+        #: The last trial's uV and ms, each up to a constant: (2, n_components, n_channels).
         self.values: Float32 = np.full((2, components, channels), np.nan, np.float32)
         self._earlier = RunningMoments((channels, 2 * components), window)
 

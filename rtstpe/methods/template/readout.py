@@ -1,4 +1,6 @@
-"""From a trial's posterior to the size and the shift of each component."""
+"""From a trial's posterior to the amplitude and the shift of each component."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +12,33 @@ from rtstpe.numerics.simd import load, maximum, minimum, store
 _MEANS = 6
 
 
-def read_out(posterior: Posterior, prior: Float32, shifts_ms: Float32) -> tuple[Float32, ...]:
-    """Five arrays, channels x components, given each term's ``prior`` variance.
+class Readout(NamedTuple):
+    """Posterior moments, each of shape (n_channels, n_components).
 
-    They are the change in size with the prior's shrinkage undone, its variance between shifts, its
-    variance within them, the mean shift in milliseconds, and the variance of that.
+    Amplitudes are relative to the template's. At each shift, the posterior mean m of variance v is
+    unshrunk to m / r, where r = 1 - v / prior variance is its reliability.
     """
+
+    #: The unshrunk amplitude less 1, averaged over the shifts.
+    amplitude_change: Float32
+    #: Its variance between the shifts.
+    between_variance: Float32
+    #: Its sampling variance at a known shift, v / r, averaged over the shifts.
+    within_variance: Float32
+    #: The posterior mean and variance of the shift, given a response of the template's sign.
+    shift_ms: Float32
+    shift_variance: Float32
+
+
+def read_out(posterior: Posterior, prior: Float32, shifts_ms: Float32) -> Readout:
+    """``prior`` is the prior variance of each term's weight, (n_channels, n_terms)."""
     channels, size = prior.shape
     means = np.empty((channels, size // 2, _MEANS), np.float32)
     _means(posterior.probability, posterior.changes, posterior.covariance, prior, shifts_ms, means)
     change, change_square, noise, mass, shift, shift_square = means.transpose(2, 0, 1)
     shift = shift / mass
-    return change, change_square - change**2, noise, shift, np.abs(shift_square / mass - shift**2)
+    shift_variance = np.abs(shift_square / mass - shift**2)
+    return Readout(change, change_square - change**2, noise, shift, shift_variance)
 
 
 @kernel(fastmath=True)
@@ -46,12 +63,12 @@ def _means(
             store(summands, 1, share * unshrunk * unshrunk)
             store(summands, 2, share * variance / reliability)
 
-            # A derivative's weight is size times shift, so a large response tells more.
+            # A derivative's weight is amplitude times shift, so divide by the amplitude.
             slope, scale = size // 2 + part, change + 1.0
             slope_variance = load(covariance, (first + slope) * size + slope, 1)
-            doubt = minimum(slope_variance / prior[channel, slope], 1.0)
-            square = doubt * (1.0 + prior[channel, part])
-            square = square + (1.0 - doubt) * (scale * scale + variance)
+            shrinkage = minimum(slope_variance / prior[channel, slope], 1.0)
+            square = shrinkage * (1.0 + prior[channel, part])
+            square = square + (1.0 - shrinkage) * (scale * scale + variance)
             shift = load(shifts_ms, 0, 1) + load(changes, first + slope, 1) * scale / square
             # Latency is that of a response which is there, and not of an inverted one.
             weight = share * (maximum(scale, 0.0) * scale + variance)

@@ -19,7 +19,7 @@ _LARGEST_GROUP = 3
 _LARGEST_WIDTH_RATIO = 3.0
 #: Undoing the shrinkage can blow up where a template is next to nothing. An amplitude this many
 #: times anything in the trial or the average is no measurement.
-_CREDIBLE = 3.0
+_MAX_AMPLITUDE_RATIO = 3.0
 
 
 def neighbours(components: Sequence[Component]) -> list[list[int]]:
@@ -40,7 +40,10 @@ def neighbours(components: Sequence[Component]) -> list[list[int]]:
 
 
 class ResponseModel:
-    """Its owner keeps the average. Trials and averages are channels x samples."""
+    """The template fit of all components. The caller keeps the average.
+
+    Trials and averages are in uV, of shape (n_channels, n_times).
+    """
 
     def __init__(self, layout: EpochLayout, options: MethodOptions) -> None:
         self._shape = len(layout.components), len(layout.channels)
@@ -55,7 +58,7 @@ class ResponseModel:
         self._last: tuple[Float32, Bools, list[Fit]] | None = None
 
     def _fit(self, trial: Float32, use: Bools) -> tuple[list[Fit], Float32]:
-        """Each group sees what the groups before it left. Also gives their summed deviations."""
+        """Fit each group to the residual of those before it. Also return the summed deviations."""
         fits: list[Fit] = []
         fitted = np.zeros_like(trial)
         for model in self._models:
@@ -73,7 +76,7 @@ class ResponseModel:
             values[:, group] = fit.measures.swapaxes(1, 2)
         data += average
         largest = np.maximum(np.abs(trial).max(axis=1), np.abs(average).max(axis=1))
-        values[:, np.abs(values[0]) > _CREDIBLE * largest] = np.nan
+        values[:, np.abs(values[0]) > _MAX_AMPLITUDE_RATIO * largest] = np.nan
         if not use.all():
             data[~use], values[..., ~use] = trial[~use], np.nan
         return data, Measures(*values)

@@ -13,7 +13,7 @@ from rtstpe.numerics.dct import DctBasis, rise, taper
 #: The time over which a response is expected to change, as a share of a component's window.
 _SMOOTHNESS = 0.22
 #: The prior's power in sharper detail: for any response, and where the average shows it clearly.
-_ROUGH, _SHOWN = 0.006, 0.5
+_ROUGH, _EVIDENT = 0.006, 0.5
 #: The envelope is read from a noisy average, so the prior has only this share of its power.
 _PRIOR_POWER = 0.4
 #: Within the windows, the envelope's power is at least this share of its largest.
@@ -24,11 +24,11 @@ _SOFT_CYCLES, _NEARBY = 1.5, 2.6
 
 @dataclass(frozen=True)
 class Shapes:
-    #: Channels x components x cosines.
+    #: DCT coefficients in uV: (n_channels, n_components, n_dct).
     waveforms: Float32
-    #: What else the average holds: channels x cosines.
+    #: The rest of the denoised average: (n_channels, n_dct).
     rest: Float32
-    #: Microvolts, milliseconds, and the variance of each: 4 x channels x components.
+    #: Amplitude (uV), latency (ms) and their variances: (4, n_channels, n_components).
     peaks: Float64
 
 
@@ -44,7 +44,7 @@ class ShapeFinder:
         self._times, weight = basis.grid(density=2)
         values = basis.values(self._times).astype(np.float32)
         self._synthesis, self._analysis = np.ascontiguousarray(values.T), weight * values
-        #: An envelope times this is the matrix that applies it to cosines.
+        #: An envelope times this is the matrix that applies it to DCT coefficients.
         self._products = (self._analysis[:, :, None] * values[:, None]).reshape(len(values), -1)
         self._inside = taper(self._times, components)
         self._nearby = taper(self._times, components, _NEARBY)
@@ -71,7 +71,7 @@ class ShapeFinder:
         self._near = (near / near.sum(axis=0)).astype(np.float32)
 
     def find(self, average: Float32, noise: Float32) -> Shapes:
-        """Both are channels x cosines: the average with the jitter undone, and its variance."""
+        """From the jitter-free average (uV) and its variance, both (n_channels, n_dct)."""
         # Working in units of the average keeps float32 in range for any amplifier's scale.
         unit = np.sqrt((average**2 + noise).max(axis=1, keepdims=True))
         response, variance = self._denoise(average / unit, noise / unit**2)
@@ -88,13 +88,19 @@ class ShapeFinder:
         return Shapes(waveforms, response - waveforms.sum(axis=1), peaks)
 
     def _denoise(self, average: Float32, noise: Float32) -> tuple[Float32, Float32]:
-        """The posterior mean, and about the variance that it has within the windows."""
+        """The posterior mean K (K + N)^-1 y, and its approximate variance within the windows.
+
+        The prior covariance K is a smooth spectrum under an envelope, both estimated from the
+        average y (empirical Bayes). N is the diagonal ``noise``.
+        """
         samples, size = len(self._basis.times_ms), self._basis.size
         power = (average @ self._windowing) ** 2 @ self._smoother
-        chance = noise @ self._windowing**2 @ self._smoother
-        shown = np.maximum(power - 4 * chance, 0)
-        total = (shown + chance * self._spectrum / self._spectrum[0]).sum(axis=1, keepdims=True)
-        spectrum = self._spectrum + _SHOWN * shown / total
+        noise_power = noise @ self._windowing**2 @ self._smoother
+        signal_power = np.maximum(power - 4 * noise_power, 0)
+        total = (signal_power + noise_power * self._spectrum / self._spectrum[0]).sum(
+            axis=1, keepdims=True
+        )
+        spectrum = self._spectrum + _EVIDENT * signal_power / total
         local = spectrum * (4 * total / self._inside.mean())
         gain = local / (local + noise)
 
@@ -119,19 +125,19 @@ class ShapeFinder:
         values, slopes = self._basis.values(times), self._basis.slopes(times)
         weighted = values * response[:, None]
         height, slope = weighted.sum(axis=2), (slopes * response[:, None]).sum(axis=2)
-        bend = np.maximum(self._signs * (weighted @ self._basis.radians_per_ms**2), 1e-30)
+        curvature = np.maximum(self._signs * (weighted @ self._basis.radians_per_ms**2), 1e-30)
         reach = self._times[1] - self._times[0]
         latency = np.clip(
-            times + np.clip(self._signs * slope / bend, -reach, reach), *self._limits.T
+            times + np.clip(self._signs * slope / curvature, -reach, reach), *self._limits.T
         )
         height += slope * (latency - times) / 2
-        latency_variance = (slopes**2 * variance[:, None]).sum(axis=2) / bend**2
+        latency_variance = (slopes**2 * variance[:, None]).sum(axis=2) / curvature**2
         latency_variance = np.minimum(latency_variance, self._widths**2 / 12)
         height_variance = (values**2 * variance[:, None]).sum(axis=2)
         return np.stack([height, latency, height_variance, latency_variance])
 
     def _shares(self, latencies: Float64) -> Float32:
-        """Channels x components x times. Neighbours fade into each other between their peaks."""
+        """Tapers that cross-fade between the peaks: (n_channels, n_components, n_grid)."""
         shares = np.empty((*latencies.shape, len(self._times)), np.float32)
         remaining = self._inside
         for part in range(latencies.shape[1] - 1):

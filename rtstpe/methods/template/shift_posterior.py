@@ -6,7 +6,7 @@ derivatives, whose weights are amplitude times a small further shift of that com
 Gaussian priors on the weights, the posterior is a mixture of Gaussians, one for each shift.
 
 Arrays start with channels and end with shifts, which fill the lanes of a vector. Waveforms are
-cosine coefficients.
+DCT coefficients in uV, n_dct of them.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Posterior:
     changes: Float32
     #: Channels x terms x terms x shifts.
     covariance: Float32
-    #: The mean of the fitted response: channels x cosines.
+    #: The mean of the fitted response: (n_channels, n_dct).
     waveform: Float32
 
 
@@ -39,8 +39,11 @@ def infer(
     prior_inverse: Float32,
     log_prior: Float32,
 ) -> Posterior:
-    """``response`` and the noise's ``precision`` are channels x cosines, ``terms`` is channels x
-    terms x cosines x shifts, ``prior_inverse`` is the weights' and ``log_prior`` the shifts'.
+    """Bayesian linear regression at each shift, weighted by its marginal likelihood.
+
+    ``response`` and the noise's ``precision`` are (n_channels, n_dct), and ``terms`` is
+    (n_channels, n_terms, n_dct, SHIFTS). ``prior_inverse`` is the prior precision of the weights,
+    (n_channels, n_terms, n_terms), and ``log_prior`` the log prior of the shifts.
     """
     channels, size, _, _ = terms.shape
     covariance = np.empty((channels, size, size, SHIFTS), np.float32)
@@ -65,16 +68,16 @@ def _regress(
     log_odds: Float32,
 ) -> None:
     """Bayesian least squares at every shift. The pivots' product is the determinant it needs."""
-    channels, size, cosines, _ = terms.shape
-    weighted = np.empty((cosines, SHIFTS), np.float32)
+    channels, size, n_dct, _ = terms.shape
+    weighted = np.empty((n_dct, SHIFTS), np.float32)
     projections = np.empty((size, SHIFTS), np.float32)
     for channel in range(channels):
         first, matrix = channel * size, channel * size * size
         odds = load(log_odds, channel, 1)
         for row in range(size):
             total = zeros(1)
-            for index in range(cosines):
-                term = load(terms, (first + row) * cosines + index, 1) * precision[channel, index]
+            for index in range(n_dct):
+                term = load(terms, (first + row) * n_dct + index, 1) * precision[channel, index]
                 store(weighted, index, term)
                 total = fma(term, response[channel, index], total)
             store(projections, row, total)
@@ -82,8 +85,8 @@ def _regress(
                 odds = odds + total * 0.5
             for column in range(row + 1):
                 total = zeros(1)
-                for index in range(cosines):
-                    term = load(terms, (first + column) * cosines + index, 1)
+                for index in range(n_dct):
+                    term = load(terms, (first + column) * n_dct + index, 1)
                     total = fma(term, load(weighted, index, 1), total)
                 store(covariance, matrix + row * size + column, total)
                 store(covariance, matrix + column * size + row, total)
@@ -148,8 +151,8 @@ def _relative_to_best(log_odds: Float32, log_pivots: Float32) -> None:
 @kernel(fastmath=True)
 def _mix(terms: Float32, probability: Float32, changes: Float32, waveform: Float32) -> None:
     """Scale ``probability`` to a sum of one, and fill in the posterior mean ``waveform``."""
-    channels, size, cosines, _ = terms.shape
-    sums = np.empty((cosines, SHIFTS), np.float32)
+    channels, size, n_dct, _ = terms.shape
+    sums = np.empty((n_dct, SHIFTS), np.float32)
     for channel in range(channels):
         total = np.float32(0)
         for shift in range(SHIFTS):
@@ -158,10 +161,10 @@ def _mix(terms: Float32, probability: Float32, changes: Float32, waveform: Float
         for row in range(channel * size, (channel + 1) * size):
             weight = load(changes, row, 1) + (1.0 if row % size < size // 2 else 0.0)
             weight = weight * load(probability, channel, 1)
-            for index in range(cosines):
+            for index in range(n_dct):
                 so_far = load(sums, index, 1) if row % size else zeros(1)
-                store(sums, index, fma(weight, load(terms, row * cosines + index, 1), so_far))
-        for index in range(cosines):
+                store(sums, index, fma(weight, load(terms, row * n_dct + index, 1), so_far))
+        for index in range(n_dct):
             total = np.float32(0)
             for shift in range(SHIFTS):
                 total += sums[index, shift]

@@ -7,9 +7,9 @@ from rtstpe.methods.template.shift_posterior import SHIFTS, Posterior
 
 #: The variances that the priors have: common to the components, and between them.
 _COMMON_AMPLITUDE, _OWN_AMPLITUDE, _COMMON_SHIFT, _OWN_SHIFT = range(4)
-#: Rows: the first belief in each variance, its standard deviation, and the least and most allowed.
+#: Rows: the hyperprior's mean and standard deviation for each variance, and its bounds.
 #: Amplitudes are relative to the mean, and shifts are in steps of the grid.
-_BELIEF = np.array(
+_HYPERPRIOR = np.array(
     [
         [0.30, 0.02, 1.7, 0.05],
         [0.25, 0.05, 1.2, 0.90],
@@ -32,16 +32,21 @@ class Variability:
     """Four variances for each channel: of amplitude and of shift, common and between components.
 
     Each trial gives an estimate of each, by one step of Fisher scoring from the present value. They
-    are averaged by their information, so weak data leave the first belief as it was.
+    are averaged by their information, so weak data leave it at the hyperprior's mean.
     """
 
     def __init__(self, channels: int, components: int, width_ms: float, top_hz: float) -> None:
         step_ms = min(_STEP * width_ms, _LONGEST_STEP * 1000 / top_hz)
         self.shifts_ms: Float32 = (step_ms * (np.arange(SHIFTS) - SHIFTS // 2 + 1)).astype("f4")
         self._within = _WITHIN_STEP * step_ms**2
-        self._first, self._doubt, self._least, self._most = _BELIEF * [1, 1, step_ms**2, step_ms**2]
+        self._hyper_mean, self._hyper_sd, self._least, self._most = _HYPERPRIOR * [
+            1,
+            1,
+            step_ms**2,
+            step_ms**2,
+        ]
         self._components = components
-        self._variances = np.tile(self._first, (channels, 1))
+        self._variances = np.tile(self._hyper_mean, (channels, 1))
         self._information, self._weighted = np.zeros((2, channels, 4))
         #: Of each term's weight: channels x terms.
         self.variance: Float32 = np.zeros((channels, 2 * components), np.float32)
@@ -53,7 +58,7 @@ class Variability:
         self.refit(np.arange(channels))
 
     def add(self, posterior: Posterior, covariance: Float32, use: Bools, keep: Float64) -> None:
-        """Take in a trial, keeping a share of what each channel knew before."""
+        """Add a trial's score and information. ``keep`` is each channel's forgetting factor."""
         squares, variances = self._moments(posterior, covariance)
         prior = self._variances
         reliability = 1 - variances / prior
@@ -62,13 +67,13 @@ class Variability:
         gain = mean_square / variances[:, _COMMON_SHIFT] - 1 / self._within
         ratio = np.maximum(gain, 0) * prior[:, _COMMON_SHIFT]
         reliability[:, _COMMON_SHIFT] = ratio / (1 + ratio)
-        freedom = use[:, None] * np.array([1, self._components - 1] * 2)
-        information = freedom / 2 * (reliability / prior) ** 2
-        score = freedom / 2 * (squares - prior) / prior**2
+        dof = use[:, None] * np.array([1, self._components - 1] * 2)
+        information = dof / 2 * (reliability / prior) ** 2
+        score = dof / 2 * (squares - prior) / prior**2
         noise = prior * (1 - reliability) / np.maximum(reliability, 1e-9)
         score -= information * noise * _TOLERANCE
-        # While a variance is too small, its trials seem to tell so much that it would stay so.
-        excess = np.maximum(self._doubt / prior - 1, 0)
+        # An underestimated variance overstates its own information, and would never recover.
+        excess = np.maximum(self._hyper_sd / prior - 1, 0)
         discount = 1 / (1 + reliability * excess) ** 2
         information, score = discount * information, discount * score
         keep = np.where(use, keep, 1)[:, None]
@@ -89,10 +94,12 @@ class Variability:
         return squares, variances
 
     def refit(self, channels: Ints) -> None:
-        # The belief has heavy tails: the further the data have led from it, the less it holds.
-        belief = 1 / (self._doubt**2 + (self._variances[channels] - self._first) ** 2 / 2)
-        estimate = belief * self._first + self._weighted[channels]
-        estimate /= belief + self._information[channels]
+        # The hyperprior has heavy tails: its weight falls as the estimate moves away from it.
+        hyper_weight = 1 / (
+            self._hyper_sd**2 + (self._variances[channels] - self._hyper_mean) ** 2 / 2
+        )
+        estimate = hyper_weight * self._hyper_mean + self._weighted[channels]
+        estimate /= hyper_weight + self._information[channels]
         self._variances[channels] = variances = np.clip(estimate, self._least, self._most)
 
         count = self._components
