@@ -29,7 +29,7 @@ def demo(**flags: Any) -> None:
     keep, name = settings.out is not None, f"rtstpe-demo-{uuid.uuid4().hex[:6]}"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rtstpe-demo-")))
-        # Before liblsl is loaded, which reads it once and would otherwise broadcast.
+        # liblsl reads its configuration once, on loading. Without this one it would broadcast.
         (scratch / "lsl.cfg").write_text(THIS_MACHINE_ONLY)
         os.environ["LSLAPICFG"] = str(scratch / "lsl.cfg")
         from rtstpe.cli.session import run_with_monitor

@@ -53,10 +53,10 @@ def listen(
 def _line(message: "Message") -> str:
     header = message.header
     about = f"trial {header['trial']} {header['condition']}: " if "trial" in header else ""
-    return f"{message.topic:<15}{about}{_gist(message.topic, header)}"
+    return f"{message.topic:<15}{about}{_describe(message.topic, header)}"
 
 
-def _gist(topic: str, header: dict[str, Any]) -> str:
+def _describe(topic: str, header: dict[str, Any]) -> str:
     if "measures" in header:
         return _peaks(header)
     if topic == "event":

@@ -31,7 +31,7 @@ def replay(recording: str, **flags: Any) -> None:
 
 
 def _settings_of_run(path: Path, other_methods: bool) -> dict[str, Any]:
-    """With ``other_methods``, the run's own need not be installed."""
+    """A live run's saved settings. With ``other_methods``, its plug-ins need not be installed."""
     from rtstpe.config.file import read_settings_file
     from rtstpe.config.settings import described_settings
     from rtstpe.storage.format import RECORDING, SETTINGS

@@ -53,7 +53,7 @@ def _open_window(endpoint: str, key_dir: Path | None) -> str | None:
 
 
 def _follow_in_terminal(endpoint: str, key_dir: Path | None) -> None:
-    """Until the run has finished."""
+    """Print the status table until the run has finished."""
     from rtstpe.monitor.terminal import TerminalStatus
     from rtstpe.network.subscriber import Subscriber
 

@@ -7,7 +7,7 @@ from rtstpe.text.json import to_json
 
 
 class DecisionMarkers:
-    """Each marker is the decision's JSON. Its type keeps a run from taking it for stimuli."""
+    """Each marker is the decision's JSON. The type "Decisions" marks it as no stimulus stream."""
 
     def __init__(self, name: str) -> None:
         info = pylsl.StreamInfo(name, "Decisions", 1, 0, "string", f"rtstpe-decisions-{name}")

@@ -11,11 +11,11 @@ import zmq
 from rtstpe.network.wire import Message, encode
 
 _MORE = int(zmq.SNDMORE)
-_UNDER_WAY_S = 0.003
+_IN_TRANSIT_S = 0.003
 
 
 class Publisher:
-    """Knows what has been subscribed to, and spends no time on the rest."""
+    """Builds and sends only the messages whose topic has a subscriber."""
 
     def __init__(self, socket: "zmq.Socket[bytes]") -> None:
         self.run = uuid.uuid4().hex[:12]
@@ -26,7 +26,7 @@ class Publisher:
         self._sent_at = -math.inf
 
     def note_subscriptions(self) -> None:
-        """Call this often: a subscriber gets nothing until it has been."""
+        """Read new subscriptions. A subscriber receives nothing until this has been called."""
         while self._socket.get(zmq.EVENTS) & zmq.POLLIN.value:  # type: ignore[operator]
             notice = self._socket.recv()
             if notice[:1] == b"\x01":
@@ -47,11 +47,11 @@ class Publisher:
             self._socket.send(data)
             self._sent_at = time.perf_counter()
 
-    def let_out(self, seconds: float) -> None:
-        """Step aside, if a message was sent so recently that it may still be on its way.
+    def pause_for_delivery(self, seconds: float) -> None:
+        """Sleep briefly, if a message was sent so recently that it may still be in transit.
 
         The system often queues ZMQ's thread, and then the subscriber, on the core that woke it.
         There they would wait milliseconds for this thread to finish its work.
         """
-        if time.perf_counter() - self._sent_at < _UNDER_WAY_S:
+        if time.perf_counter() - self._sent_at < _IN_TRANSIT_S:
             time.sleep(seconds)

@@ -1,4 +1,4 @@
-"""Binds a run's two sockets, no more openly than the user asked for."""
+"""Binds a run's two sockets. Other computers can reach them only if the user asks for that."""
 
 import ipaddress
 from typing import Self

@@ -1,4 +1,4 @@
-"""Publishes a run's results, and remembers what a late joiner needs."""
+"""Publishes a run's results, and keeps what a monitor that connects later needs."""
 
 import time
 from collections import deque
@@ -26,7 +26,8 @@ from rtstpe.network.publisher import Publisher
 from rtstpe.network.wire import Message
 
 #: Events and decisions kept for a snapshot. The files have them all.
-_REMEMBERED = 20_000
+_HISTORY_LENGTH = 20_000
+#: Pauses in which ZMQ's thread can send. See `Publisher.pause_for_delivery`.
 _BETWEEN_METHODS_S = 0.0002
 _BEFORE_LEARNING_S = 0.001
 
@@ -38,11 +39,11 @@ class Broadcast:
         self.delay_ms: dict[str, float] = {}
         self._core, self._publisher, self._markers = core, publisher, markers
         self._slow = slow_among(core.settings.methods)
-        #: (Method, trial) -> when its last sample came.
+        #: (Slow method, trial) -> when the trial's last sample arrived.
         self._awaited: dict[tuple[str, int], float] = {}
         self._previous_method = ""
         self._metrics: dict[str, MetricsChanged] = {}
-        self._history: deque[Outcome | Decision] = deque(maxlen=_REMEMBERED)
+        self._history: deque[Outcome | Decision] = deque(maxlen=_HISTORY_LENGTH)
         self._signal_sent = 0
 
     def publish(self, result: Result) -> None:
@@ -51,9 +52,9 @@ class Broadcast:
             send(trial_topic(result.method, result.sham), partial(trial_message, result))
             if not result.sham:
                 self._note_delay(result)
-                # The quickest method's subscribers are the ones in a hurry.
+                # The first method after the filter is the one that closed loops wait for.
                 if self._previous_method == FILTERED:
-                    self._publisher.let_out(_BETWEEN_METHODS_S)
+                    self._publisher.pause_for_delivery(_BETWEEN_METHODS_S)
                 self._previous_method = result.method
         elif isinstance(result, Outcome | Decision | Score):
             message = plain_message(result)
@@ -63,7 +64,7 @@ class Broadcast:
             if not isinstance(result, Score):
                 self._history.append(result)
         elif isinstance(result, FastLaneDone):
-            self._publisher.let_out(_BEFORE_LEARNING_S)
+            self._publisher.pause_for_delivery(_BEFORE_LEARNING_S)
         elif isinstance(result, MetricsChanged):
             self._metrics[result.condition] = result
             send("metrics", partial(self._metrics_message, result))
@@ -79,7 +80,7 @@ class Broadcast:
         self._metrics.clear()
 
     def snapshot(self) -> Iterator[Message]:
-        """As things stand now, though the messages may be encoded later, on another thread."""
+        """The metrics, events and decisions so far. They may be encoded on another thread."""
         metrics = [self._metrics_message(each) for each in self._metrics.values()]
         return chain(metrics, map(plain_message, list(self._history)))
 

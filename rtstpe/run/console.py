@@ -8,11 +8,11 @@ from typing import Any, Protocol, Self
 
 from rtstpe.errors import printable
 
-_PATIENCE_S = 5.0
+_CLOSE_TIMEOUT_S = 5.0
 
 
 def say(text: str) -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     with suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
 
@@ -38,7 +38,7 @@ class Console:
 
     def __exit__(self, *exception: object) -> None:
         self.show(None)
-        self._thread.join(_PATIENCE_S)
+        self._thread.join(_CLOSE_TIMEOUT_S)
 
     def _print(self) -> None:
         with self._view as terminal:

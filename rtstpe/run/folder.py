@@ -1,4 +1,4 @@
-"""Claims a run's folder. Do it once nothing else can refuse the run, or an empty run is left."""
+"""Opens a run's folder. Call it after every check of the input, or an empty run is left."""
 
 from pathlib import Path
 

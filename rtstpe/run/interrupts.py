@@ -7,7 +7,7 @@ _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasat
 
 
 class Interrupts:
-    """Until ``deferred`` is set there is nothing to lose, and a signal raises at once."""
+    """Counts the signals. Until ``deferred`` is set, each also raises KeyboardInterrupt."""
 
     def __init__(self, *, deferred: bool = False) -> None:
         self.count = 0

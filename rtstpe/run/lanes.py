@@ -1,4 +1,4 @@
-"""The core with its two lanes: quick results at once, and slow ones when the workers have them."""
+"""The core with its two lanes: fast methods on this thread, and slow methods on workers."""
 
 from collections.abc import Callable, Iterable
 from typing import Self
@@ -16,7 +16,7 @@ class Lanes:
     def __init__(self, core: Core, deliver: Callable[[Result], None]) -> None:
         self._core, self._deliver = core, deliver
         self._slow = ThreadedLane(core.settings.threads, live=core.info.live)
-        # One BLAS thread: more would spin against both lanes, and could change the rounding.
+        # One BLAS thread: more would compete with both lanes, and could change the rounding.
         self._limits = threadpool_limits(1)
 
     @property

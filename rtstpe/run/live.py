@@ -72,14 +72,14 @@ class LiveRun:
         self._has_deadlines = core.info.live and any(rule.deadline for rule in core.settings.rule)
 
     def run(self, interruptions: Callable[[], int]) -> dict[str, Any]:
-        """Until the source ends or a stop. A second interruption does not wait for trials."""
+        """Run until the source ends or a stop is requested. A second Ctrl-C ends it at once."""
         out = self._out
         control = ControlServer(out.sockets.control, self._publisher.run, out.writer.read_trials)
         with self._lanes:
             try:
-                while self._read() and not self._over(interruptions()):
+                while self._read() and not self._should_end(interruptions()):
                     control.serve(self._answer)
-                    self._look_after()
+                    self._between_reads()
                 self._finish()
             except Exception as error:
                 self._core.cut_short("of an error", f"The run ended early: {error}")
@@ -88,7 +88,7 @@ class LiveRun:
                 raise
             finally:
                 control.close()
-                self._hand_over()
+                self._save_results()
                 if out.recorder:
                     out.recorder.close()
                 summary = out.writer.close(self._core.summary())
@@ -107,7 +107,7 @@ class LiveRun:
         return True
 
     def _push(self, item: Item) -> None:
-        """Writing comes last: it wakes threads that would compete with the fast lane."""
+        """Process an item and then record it, so that copying it does not delay a trial."""
         if isinstance(item, SourceState):
             self._source_state, self._source_detail = item.state, item.detail
         elif self._source_state == "waiting" and isinstance(item, Chunk | ReadyEpoch):
@@ -129,7 +129,7 @@ class LiveRun:
             for decision in self._core.expire(local_clock()):
                 self._deliver(decision)
 
-    def _hand_over(self) -> None:
+    def _save_results(self) -> None:
         late = self._core.take_late()
         if self._out.recorder:
             for change in late:
@@ -140,22 +140,22 @@ class LiveRun:
                 self._out.console.show(f"Warning: {result.text}")
         self._unsaved.clear()
 
-    def _look_after(self) -> None:
+    def _between_reads(self) -> None:
         self._publisher.note_subscriptions()
         self._lanes.collect()
         self._expire()
         for notice in self._core.advise():
             self._deliver(notice)
-        self._hand_over()
+        self._save_results()
         now = time.monotonic()
         if now >= self._signal_due:
             self._signal_due = now + _SIGNAL_EVERY_S
             self._broadcast.publish_signal()
-        if now >= self._status_due or self._condition() != self._reported:
+        if now >= self._status_due or self._states() != self._reported:
             self._status_due = now + _STATUS_EVERY_S
             self._report()
 
-    def _over(self, interruptions: int) -> bool:
+    def _should_end(self, interruptions: int) -> bool:
         if interruptions and self._state != "stopping":
             self._stop()
         now, duration = time.monotonic(), self._core.settings.duration
@@ -177,11 +177,11 @@ class LiveRun:
         self._report()
         self._lanes.finish()
 
-    def _condition(self) -> tuple[object, ...]:
+    def _states(self) -> tuple[object, ...]:
         return self._state, self._source_state, self._out.recorder_failure, self._out.writer.failure
 
     def _report(self) -> None:
-        self._reported = self._condition()
+        self._reported = self._states()
         status = self._status()
         for failure in {
             status[part]["detail"] for part in ("recorder", "results")
@@ -216,19 +216,19 @@ class LiveRun:
 
     def _answer(self, request: Strict) -> Reply:
         if isinstance(request, requests.GetStatus | requests.GetSnapshot):
-            self._hand_over()
+            self._save_results()
             status = self._status()
             first = [Message("status", status)]
             if isinstance(request, requests.GetStatus):
                 return Reply({"status": status}, first)
             stored = self._out.writer.stored()
             return Reply({"stored": stored}, chain(first, self._broadcast.snapshot()))
-        self._obey(request)
+        self._apply_request(request)
         self._status_due = 0.0
         return Reply()
 
-    def _obey(self, request: Strict) -> None:
-        """Refuse before changing anything, so that a recording holds only what took effect."""
+    def _apply_request(self, request: Strict) -> None:
+        """A request is checked first, so that the recording holds only those that took effect."""
         core = self._core
         match request:
             case requests.AddMarker(label=label, time=at):

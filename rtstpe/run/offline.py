@@ -1,4 +1,4 @@
-"""A recording at full speed, with no window and no port."""
+"""Processes a recording at full speed, with no window and no port."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +20,7 @@ def process_recording(
     progress: Callable[[float], None] | None = None,
     interrupted: Callable[[], bool] = lambda: False,
 ) -> dict[str, Any]:
-    """Write the results to ``settings.out``, and give summary.json's content."""
+    """Write the results to ``settings.out``, and return summary.json's content."""
     with open_recording(source, settings) as opened:
         core = Core(opened.info, settings)
         length = min(opened.info.n_samples or float("inf"), core.end_s * opened.info.sfreq)

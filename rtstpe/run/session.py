@@ -1,4 +1,4 @@
-"""Sets up a run in real time, in an order that fails early and loses nothing, and takes it down."""
+"""Opens the sockets, source, files and window of a run in real time, and closes them again."""
 
 import gc
 import subprocess
@@ -39,7 +39,7 @@ def run_session(
     before_opening: Callable[[], None] = lambda: None,
     ends_with_window: bool = False,
 ) -> tuple[Path, dict[str, Any]]:
-    """Process a source in real time. Gives the results' folder and summary.
+    """Process a source in real time. Returns the results' folder and summary.
 
     ``open_window`` is given the endpoint at which a monitor can subscribe.
     """
@@ -49,7 +49,8 @@ def run_session(
         if settings.out and not settings.overwrite and settings.out.exists():
             prepare_folder(settings.out, overwrite=False)
         markers = DecisionMarkers(settings.decision_markers) if settings.decision_markers else None
-        # A recording's faults show at once. A live stream must not wait, unread, for the kernels.
+        # A file is opened before the kernels compile, so that its faults are reported at once.
+        # A live stream is opened afterwards, as its samples would pile up meanwhile.
         core: Core | None = None
         if replaying or Address.parse(name).scheme in ("file", "sim"):
             source = stack.enter_context(_play(name, settings, replaying))
@@ -78,7 +79,7 @@ def run_session(
             closed = ends_with_window and window is not None and window.poll() == 0
             return interrupts.count + closed
 
-        # A full collection of everything imported would hold up a trial for tens of milliseconds.
+        # A full garbage collection of everything imported would delay a trial by tens of ms.
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -14,12 +14,12 @@ from rtstpe.numerics.cores import available_cores
 
 #: Trials that may wait. Enough to catch up after a stall, and only a few seconds of work.
 CAPACITY = 64
-#: Enough to keep the workers busy when there is no need to hurry on.
+#: Trials that wait in a replay: just enough to keep the workers busy.
 _REPLAY_BACKLOG = 8
 _NICENESS = 10
 
 
-def _yield_to_fast_lane() -> None:
+def _lower_priority() -> None:
     # Only Linux gives each thread a priority of its own.
     if sys.platform == "linux":
         with suppress(OSError):
@@ -33,7 +33,7 @@ class ThreadedLane:
 
     def __init__(self, threads: int | None, *, live: bool) -> None:
         self._pool = ThreadPoolExecutor(
-            threads or available_cores(), "slow", initializer=_yield_to_fast_lane if live else None
+            threads or available_cores(), "slow", initializer=_lower_priority if live else None
         )
         self._queue: deque[tuple[SlowWork, list[Future[None]]]] = deque()
         self._live = live
@@ -42,7 +42,7 @@ class ThreadedLane:
         return len(self._queue)
 
     def submit(self, work: SlowWork) -> bool:
-        # The sham control gives way first.
+        # Sham trials are skipped first, to leave room for real ones.
         if self._live and len(self._queue) >= (CAPACITY // 4 if work.epoch.sham else CAPACITY):
             return False
         self._queue.append((work, [self._pool.submit(work.run, part) for part in work.parts]))

@@ -36,18 +36,18 @@ def noting_compilation(say: Callable[[str], None]) -> Iterator[None]:
 
 
 def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
-    """Take a small made-up recording through the methods that a run will use."""
+    """Process a short synthetic recording with the methods that the run will use."""
     events, window = {"target": 1, "other": 0}, settings.window and 20
-    rehearsal = Settings(methods=settings.methods, event=events, window=window)
+    short_run = Settings(methods=settings.methods, event=events, window=window)
     count = (_TRIALS + 3) * _SAMPLES_PER_TRIAL
     noise = np.random.default_rng(0).normal(0, 10, (count, 3)).astype(np.float32)
     noise[25::_SAMPLES_PER_TRIAL] -= 100
-    stamps = np.arange(count) / _SFREQ
-    stamps[-_SAMPLES_PER_TRIAL:] += 1  # A gap, as finding one takes a kernel of its own.
+    timestamps = np.arange(count) / _SFREQ
+    timestamps[-_SAMPLES_PER_TRIAL:] += 1  # A gap, as finding one takes a kernel of its own.
     with noting_compilation(say):
         info = StreamInfo(sfreq=_SFREQ, channels=tuple(Channel(name) for name in "ABC"))
-        processor = Processor(info, rehearsal)
+        processor = Processor(info, short_run)
         for trial in range(1, _TRIALS + 1):
-            processor.push(Marker(stamps[trial * _SAMPLES_PER_TRIAL], str(trial % 2)))
-        processor.push(Chunk(noise, stamps))
+            processor.push(Marker(timestamps[trial * _SAMPLES_PER_TRIAL], str(trial % 2)))
+        processor.push(Chunk(noise, timestamps))
         processor.finish()

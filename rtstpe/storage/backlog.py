@@ -10,9 +10,9 @@ Entry = TypeVar("Entry")
 INTERVAL_S = 0.2
 #: A minute of 256 channels at 2048 Hz.
 MAX_BYTES = 128 * 2**20
-#: How long closing waits for a disk that takes nothing.
+#: How long closing waits for a disk that makes no progress.
 PATIENCE_S = 30.0
-# What Python itself spends on an entry.
+#: Bytes that Python's own objects add to an entry.
 _OVERHEAD = 300
 
 
@@ -35,7 +35,7 @@ class Backlog(Generic[Entry]):
         self._thread.start()
 
     def put(self, entry: Entry, size: int, share: float = 1.0) -> bool:
-        """False, and nothing is kept, if more than this share of the limit is waiting."""
+        """Queue an entry of ``size`` bytes. Returns False if over ``share`` of the limit waits."""
         with self._lock:
             if self._bytes > MAX_BYTES * share:
                 return False
@@ -56,7 +56,7 @@ class Backlog(Generic[Entry]):
         return taken
 
     def finish(self) -> bool:
-        """Wait for as long as the thread gets on. False if the disk hangs."""
+        """Wait for as long as the thread makes progress. Returns False if the disk hangs."""
         self._finishing.set()
         before = None
         while self._thread.is_alive() and before != self._bytes:

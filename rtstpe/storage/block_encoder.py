@@ -1,7 +1,7 @@
 """Turns items into the blocks of a recording.
 
 A block is a boundary, one sample of the journal, and a body: the ordinary XDF chunks for markers,
-clock offsets and, last, the samples. The journal's checksums make a block whole or plainly not.
+clock offsets and, last, the samples. The journal's CRC-32s reveal a cut or damaged block.
 """
 
 import zlib
@@ -16,17 +16,17 @@ from rtstpe.storage import journal, xdf
 
 
 class Packed(NamedTuple):
-    """An item, copied so that its owner may change it."""
+    """An item as bytes: a copy, so that the source may reuse its arrays."""
 
     entry: bytes
     values: bytes = b""
-    stamps: bytes = b""
+    timestamps: bytes = b""
     event: journal.Event | None = None
 
 
 @dataclass
-class _Tally:
-    """What a stream's footer and clock need."""
+class _StreamTotals:
+    """A stream's first and last timestamps, its number of samples and its latest clock offset."""
 
     first: float = 0.0
     last: float = 0.0
@@ -43,7 +43,9 @@ class BlockEncoder:
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
         self._sample = xdf.sample_type(len(info.channels))
-        self._streams = {stream: _Tally() for stream in (xdf.SIGNAL, xdf.MARKERS, xdf.JOURNAL)}
+        self._streams = {
+            stream: _StreamTotals() for stream in (xdf.SIGNAL, xdf.MARKERS, xdf.JOURNAL)
+        }
 
     def pack(self, item: Item) -> Packed:
         """The fast lane's share of the work: for a chunk, one copy."""
@@ -52,31 +54,33 @@ class BlockEncoder:
         count = len(item.stamps)
         if item.data.shape != (count, len(self._info.channels)):
             raise ValueError(f"a chunk with {count} stamps has the shape {item.data.shape}")
-        values, stamps = np.asarray(item.data, "<f4"), np.asarray(item.stamps, "<f8")
-        return Packed(b"%d" % count, values.tobytes(), stamps.tobytes())
+        values, timestamps = np.asarray(item.data, "<f4"), np.asarray(item.stamps, "<f8")
+        return Packed(b"%d" % count, values.tobytes(), timestamps.tobytes())
 
     def start(self) -> bytes:
         return xdf.headers(self._info) + self._block([journal.encode(self._info)], [])
 
     def block(self, items: Sequence[Packed]) -> bytes:
-        entries, values, stamps, events = zip(*items, strict=True)
-        body = [self._ordinary_chunk(event) for event in events if event is not None]
-        if times := b"".join(stamps):
+        entries, values, timestamps, events = zip(*items, strict=True)
+        body = [self._standard_chunk(event) for event in events if event is not None]
+        if times := b"".join(timestamps):
             samples = np.empty(len(times) // 8, self._sample)
-            samples["stamped"] = xdf.STAMPED
-            samples["stamp"] = np.frombuffer(times, "<f8")
+            samples["timestamp_bytes"] = xdf.TIMESTAMP_BYTES
+            samples["timestamp"] = np.frombuffer(times, "<f8")
             samples["values"] = np.frombuffer(b"".join(values), "<f4").reshape(len(samples), -1)
-            self._streams[xdf.SIGNAL].add(samples["stamp"][0], samples["stamp"][-1], len(samples))
+            self._streams[xdf.SIGNAL].add(
+                samples["timestamp"][0], samples["timestamp"][-1], len(samples)
+            )
             body += [xdf.samples_head(xdf.SIGNAL, len(samples), samples.nbytes), samples.tobytes()]
         return self._block(entries, body)
 
     def end(self) -> bytes:
         body = []
-        for stream, tally in self._streams.items():
-            if tally.offset is None:  # pyxdf warns of a stream that has none
-                body.append(xdf.offset_chunk(stream, tally.last, 0.0))
-            count = tally.count + (stream == xdf.JOURNAL)
-            body.append(xdf.footer(stream, tally.first, tally.last, count))
+        for stream, totals in self._streams.items():
+            if totals.offset is None:  # pyxdf warns of a stream that has none
+                body.append(xdf.offset_chunk(stream, totals.last, 0.0))
+            count = totals.count + (stream == xdf.JOURNAL)
+            body.append(xdf.footer(stream, totals.first, totals.last, count))
         return self._block([journal.encode(journal.End())], body)
 
     def _block(self, entries: Sequence[bytes], parts: list[bytes]) -> bytes:
@@ -88,19 +92,19 @@ class BlockEncoder:
         self._streams[xdf.JOURNAL].add(now, now, 1)
         return b"".join([xdf.BOUNDARY, xdf.text_chunk(xdf.JOURNAL, now, [text, checks]), body])
 
-    def _ordinary_chunk(self, event: journal.Event) -> bytes:
-        """The same item in the form that other tools read, if there is one."""
+    def _standard_chunk(self, event: journal.Event) -> bytes:
+        """A marker or clock offset as a standard XDF chunk, for other tools. Otherwise empty."""
         markers = self._streams[xdf.MARKERS]
         match event:
             case ClockOffset(name, offset, measured_at):
                 stream = xdf.SIGNAL if name == "signal" else xdf.MARKERS
                 self._streams[stream].offset = offset
                 return xdf.offset_chunk(stream, measured_at, offset)
-            case Marker(stamp, label):
+            case Marker(timestamp, label):
                 pass
             case Change("marker", {"time": float(time) | int(time), "label": str(label)}):
-                stamp = time - (markers.offset or 0.0)
+                timestamp = time - (markers.offset or 0.0)
             case _:
                 return b""
-        markers.add(stamp, stamp, 1)
-        return xdf.text_chunk(xdf.MARKERS, stamp, [label.encode("utf-8", "backslashreplace")])
+        markers.add(timestamp, timestamp, 1)
+        return xdf.text_chunk(xdf.MARKERS, timestamp, [label.encode("utf-8", "backslashreplace")])

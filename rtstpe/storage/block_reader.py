@@ -1,4 +1,4 @@
-"""Finds the blocks of a recording, whole or cut, and gives their items back."""
+"""Reads the blocks of a recording and their items, skipping those that are damaged."""
 
 import os
 import struct
@@ -19,7 +19,7 @@ _SEARCH_STEP = 2**16
 
 @dataclass(frozen=True)
 class Block:
-    """A block whose journal sample is sound. Its body has not been looked at."""
+    """A block whose journal sample passed its checksum. Its body has not been checked."""
 
     start: int
     entries: list[journal.Entry]
@@ -37,14 +37,14 @@ class Block:
 
 
 class BlockReader:
-    """Reads the file as long as it was when this was made, so a run may still be adding to it."""
+    """Reads up to the file's length at construction, so a run may still be appending to it."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._size = file.seek(0, os.SEEK_END)
 
     def blocks(self, position: int = 0) -> Iterator[Block]:
-        """In order. Where one does not start at the end of the last, damage was skipped."""
+        """The blocks in order. A distance between two of them is damage that was skipped."""
         while position < self._size:
             if block := self._block_at(position):
                 yield block
@@ -53,7 +53,7 @@ class BlockReader:
                 position = self._next_boundary(position + 1)
 
     def body(self, block: Block) -> bytes | None:
-        """None if it is cut or damaged."""
+        """The block's body, or None if it is cut or damaged."""
         body = self._read(block.body_at, block.body_size)
         return body if (len(body), zlib.crc32(body)) == (block.body_size, block.body_crc) else None
 
@@ -66,7 +66,7 @@ class BlockReader:
         if len(head) < _TEXT_AT or not head.startswith(xdf.BOUNDARY):
             return None
         (size,) = struct.unpack("<I", head[-4:])
-        # The checks first: if they parse, the size is sane.
+        # Parse the checksums first, so that a damaged size cannot cause a huge read.
         checks_at = start + _TEXT_AT + size + 5
         checks = self._read(checks_at, _CHECKS_SIZE)
         try:
@@ -90,11 +90,11 @@ def items_of(block: Block, body: bytes, n_channels: int) -> Iterator[Chunk | jou
     """The block's items as they were recorded."""
     sample = xdf.sample_type(n_channels)
     samples = np.frombuffer(body, sample, offset=len(body) - block.n_samples * sample.itemsize)
-    data, stamps = samples["values"].astype(np.float32), samples["stamp"].astype(np.float64)
+    data, timestamps = samples["values"].astype(np.float32), samples["timestamp"].astype(np.float64)
     at = 0
     for entry in block.entries:
         if isinstance(entry, int):
-            yield Chunk(data[at : at + entry], stamps[at : at + entry])
+            yield Chunk(data[at : at + entry], timestamps[at : at + entry])
             at += entry
         elif isinstance(entry, journal.Event):
             yield entry

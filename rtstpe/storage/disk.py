@@ -1,4 +1,4 @@
-"""Writing that leaves no half of anything behind when the disk fills."""
+"""Atomic writes: a full disk leaves no partial row, block or file behind."""
 
 import os
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ def cause(error: BaseException) -> str:
 
 
 def append(file: BinaryIO, data: bytes) -> int:
-    """Add all of ``data`` to an unbuffered file, or none of it. Gives the place where it starts."""
+    """Add all of ``data`` to an unbuffered file, or none of it. Returns its offset."""
     start = file.seek(0, os.SEEK_END)
     rest = memoryview(data)
     try:
@@ -50,7 +50,7 @@ def create(path: Path, head: bytes) -> BinaryIO:
 
 @contextmanager
 def refusing_unwritable(folder: Path) -> Iterator[None]:
-    """Before a run starts, a folder that takes no files is the user's to mend."""
+    """Turn an OSError into an InputError, for use before a run starts."""
     try:
         yield
     except OSError as error:

@@ -8,12 +8,12 @@ from rtstpe.events.labels import code_of
 from rtstpe.settings.events import EventSettings
 
 
-def _spelt(names: Iterable[str], unfit: str) -> list[str]:
-    """Unique names, with each unfit character as its escape. Fit names stay as they are."""
+def _escaped(names: Iterable[str], forbidden: str) -> list[str]:
+    """Unique names, in which each character that matches ``forbidden`` is written as \\uXXXX."""
     names = list(names)
     taken, result = set(names), []
     for name in names:
-        fit = re.sub(unfit, lambda bad: f"\\u{ord(bad[0]):04x}", name) or "(empty)"
+        fit = re.sub(forbidden, lambda bad: f"\\u{ord(bad[0]):04x}", name) or "(empty)"
         while fit != name and fit in taken:
             fit += "_"
         taken.add(fit)
@@ -22,13 +22,13 @@ def _spelt(names: Iterable[str], unfit: str) -> list[str]:
 
 
 def channel_names(channels: Sequence[str]) -> list[str]:
-    """MNE saves only ASCII ones."""
-    return _spelt(channels, r"[^ -~]")
+    """Channel names for a FIF file, in which MNE saves only ASCII."""
+    return _escaped(channels, r"[^ -~]")
 
 
 def condition_names(conditions: Sequence[str]) -> list[str]:
-    """MNE saves them as Latin-1, joined by semicolons."""
-    return _spelt(conditions, r"[^ -~\xa1-\xff]|;")
+    """Condition names for a FIF file, in which MNE saves Latin-1 joined by semicolons."""
+    return _escaped(conditions, r"[^ -~\xa1-\xff]|;")
 
 
 def event_ids(conditions: Iterable[str], settings: EventSettings) -> dict[str, int]:

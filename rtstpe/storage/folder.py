@@ -43,20 +43,20 @@ def prepare_folder(path: Path, overwrite: bool, keep: Path | None = None) -> Pat
         folder.mkdir(parents=True, exist_ok=True)
         with occupying(folder):
             if earlier := _files_of_run(folder):
-                doomed = [*earlier, *_files_about_run(folder)]
-                _check_dispensable(folder, doomed, keep)
+                to_remove = [*earlier, *_files_about_run(folder)]
+                _check_dispensable(folder, to_remove, keep)
                 if not overwrite:
                     raise InputError(
                         f"{folder} holds an earlier run ({listing((f.name for f in earlier), 3)}). "
                         "Choose another --out, or add --overwrite to replace it."
                     )
-                _remove(folder, doomed)
+                _remove(folder, to_remove)
     return folder
 
 
 @contextmanager
 def occupying(folder: Path) -> Iterator[None]:
-    """Keep other runs out. The system lets go of the lock when the process dies."""
+    """Lock the folder against other runs. The system releases the lock if the process dies."""
     if sys.platform == "win32":
         # Windows itself refuses to remove the files that a run has open.
         yield
@@ -83,12 +83,12 @@ def _files_of_run(folder: Path) -> list[Path]:
     ours = re.compile(rf"({fixed}|({methods})-epo(-\d+)?\.fif)({re.escape(names.UNFINISHED)})?")
     files = [file for file in folder.iterdir() if ours.fullmatch(file.name)]
     files += [file for file in folder.glob(f"{names.SHAM}/*-epo*") if ours.fullmatch(file.name)]
-    # The summary goes first, as it vouches for the rest.
+    # The summary goes first, as its presence says that the other files are complete.
     return sorted(files, key=lambda file: (file.name != names.SUMMARY, file))
 
 
 def _files_about_run(folder: Path) -> Iterator[Path]:
-    """They would describe a run that is gone. Scripts that the user keeps beside them stay."""
+    """The run's report and analyses, without any files that the user keeps beside them."""
     yield folder / _REPORT
     for index in folder.glob(f"{_ANALYSIS}/*.json"):
         with index.open("rb") as file:
@@ -98,11 +98,11 @@ def _files_about_run(folder: Path) -> Iterator[Path]:
         yield from (path for path in index.parent.iterdir() if own.fullmatch(path.name))
 
 
-def _check_dispensable(folder: Path, doomed: list[Path], keep: Path | None) -> None:
+def _check_dispensable(folder: Path, to_remove: list[Path], keep: Path | None) -> None:
     if keep is not None:
         keep = keep.expanduser()
         needed = keep / names.RECORDING if keep.is_dir() else keep
-        if needed.exists() and any(file.exists() and file.samefile(needed) for file in doomed):
+        if needed.exists() and any(file.exists() and file.samefile(needed) for file in to_remove):
             raise InputError(
                 f"{folder} holds the recording that is being read, which new results there "
                 "would destroy. Choose another --out."
@@ -115,8 +115,8 @@ def _check_dispensable(folder: Path, doomed: list[Path], keep: Path | None) -> N
         )
 
 
-def _remove(folder: Path, doomed: list[Path]) -> None:
-    for path in doomed:
+def _remove(folder: Path, to_remove: list[Path]) -> None:
+    for path in to_remove:
         path.unlink(missing_ok=True)
     for name in (names.SHAM, _ANALYSIS):
         with suppress(OSError):  # absent, or holding the user's files

@@ -54,7 +54,7 @@ def encode(entry: Event | StreamInfo | End) -> bytes:
     if isinstance(entry, ReadyEpoch):
         fields["data"] = base64.b64encode(entry.data.astype("<f4").tobytes()).decode()
         fields["shape"] = entry.data.shape
-    # Python's own JSON keeps NaN stamps and lone surrogates, which strict encoders refuse.
+    # Python's own JSON keeps NaN timestamps and lone surrogates, which strict encoders refuse.
     text = json.dumps(fields, ensure_ascii=False, separators=(",", ":"), default=_from_numpy)
     return text.encode("utf-8", "surrogatepass")
 

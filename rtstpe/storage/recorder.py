@@ -47,13 +47,13 @@ class Recorder:
 
     @property
     def failure(self) -> str | None:
-        """What is wrong. It goes back to None if the disk recovers before anything is lost."""
+        """The error message, if any. It goes back to None if the disk recovers without loss."""
         if self._disk_error and self._closed.is_set():
             return f"The end of {self._path} could not be written: {self._disk_error}."
         since = self._writing_since
         stalled = since is not None and time.monotonic() - since > STALL_S
         if self._disk_error or self._dropping or stalled:
-            # No figure here, as a message that kept changing would be reported again and again.
+            # No number here, as a message that kept changing would be reported again and again.
             fate = "Signal is being lost" if self._dropping else "The signal is waiting in memory"
             return (
                 f"Cannot write {self._path}: {self._disk_error or 'the disk does not keep up'}. "
@@ -90,7 +90,7 @@ class Recorder:
 
     def _put(self, item: Item, share: float = 1.0) -> bool:
         packed = self._encoder.pack(item)
-        size = len(packed.entry) + len(packed.values) + len(packed.stamps)
+        size = len(packed.entry) + len(packed.values) + len(packed.timestamps)
         return self._backlog.put(packed, size, share)
 
     def _put_chunk(self, chunk: Chunk) -> None:

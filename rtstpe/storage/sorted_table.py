@@ -11,28 +11,28 @@ from rtstpe.storage.tables import header
 
 
 class SortedTable:
-    """Only the key and the place of each group of rows stay in memory."""
+    """Only the sort key and the file offset of each group of rows stay in memory."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = disk.create(path, header(path.name))
-        self._places = array("q")
+        self._index = array("q")
 
     def add(self, trial: int, rank: int, rows: bytes) -> None:
         """``rank`` orders the groups of one trial."""
-        self._places.extend((trial, rank, disk.append(self._file, rows), len(rows)))
+        self._index.extend((trial, rank, disk.append(self._file, rows), len(rows)))
 
     def close(self) -> None:
         """If the disk has no room for the sorted copy, the unsorted table stays."""
-        places = np.frombuffer(self._places, np.int64).reshape(-1, 4)
-        order = np.lexsort((places[:, 1], places[:, 0]))
+        index = np.frombuffer(self._index, np.int64).reshape(-1, 4)
+        order = np.lexsort((index[:, 1], index[:, 0]))
         with self._file:
             os.fsync(self._file.fileno())
             if (np.diff(order) == 1).all():
                 return
             with disk.replacing(self._path) as copy:
                 copy.write(header(self._path.name))
-                for start, size in places[order, 2:]:
+                for start, size in index[order, 2:]:
                     self._file.seek(start)
                     copy.write(self._file.read(size))
                 self._file.close()  # Windows cannot replace an open file.

@@ -1,4 +1,4 @@
-"""One method's trials, parked on disk until the run ends."""
+"""One method's trials, kept in a temporary file until the run ends."""
 
 import pickle
 import tempfile
@@ -53,7 +53,7 @@ class Spool:
                     self._sizes.append(len(record))
 
     def read(self, start: int, count: int) -> list[Trial]:
-        """In the order they came. Nothing once it is closed."""
+        """Up to ``count`` trials, in order of arrival. A closed spool gives none."""
         with self._index_lock:
             saved, waiting = len(self._numbers), list(self._waiting)
         wanted = range(max(start, 0), min(start + count, saved + len(waiting)))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class StoredRun:
-    """Texts come back as they were in the run, whatever the files had to make of them.
+    """A result folder. Names and labels come back without the escapes that the files need.
 
     An interrupted run has its settings and tables. The rest raises `InputError` with the remedy.
     """
@@ -52,7 +52,7 @@ class StoredRun:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """Those that have epochs, ``filtered`` first. None if no trial was accepted."""
+        """The methods that have epochs, ``filtered`` first. Empty if no trial was accepted."""
         return self._with_epochs("trial")
 
     @property

@@ -1,4 +1,4 @@
-"""summary.json: strict JSON, written last, so that it vouches for the other files."""
+"""summary.json: strict JSON, written last, so that its presence marks a finished run."""
 
 import json
 import math
@@ -17,7 +17,7 @@ from rtstpe.storage.tables import unreadable
 
 
 def plain(value: Any) -> Any:
-    """JSON's own types alone, with None for NaN and infinity."""
+    """Convert to JSON's own types, with None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):

@@ -26,9 +26,9 @@ Saved = Outcome | Trial | Decision | Score
 
 
 class ResultWriter:
-    """Takes the folder for this run, so make it before the `Recorder`.
+    """Locks the folder for this run, so create it before the `Recorder`.
 
-    Live, a thread does the writing. Otherwise the caller does, which is its back-pressure.
+    Live, a thread does the writing. In a replay the caller does, and so waits for the disk.
     A result that the disk refuses is left out, and `failure` says so from then on.
     ``filtered`` is False if the trials did not pass through the band of the settings.
     """
@@ -90,12 +90,12 @@ class ResultWriter:
         return self._spools[topic].read(start, count) if topic in self._spools else []
 
     def close(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """Finish the files, and give summary.json's content. Look at `failure` afterwards."""
+        """Finish the files, and return summary.json's content. Look at `failure` afterwards."""
         if self._summary is None:
             with self._held:
                 if self._backlog and not self._backlog.finish():
                     self._fail("the disk does not answer")
-                    self._summary = self._described(summary, {})
+                    self._summary = self._summary_content(summary, {})
                 else:
                     self._summary = self._finish_files(summary)
         return self._summary
@@ -107,7 +107,7 @@ class ResultWriter:
         )
 
     @contextmanager
-    def _surviving(self) -> Iterator[None]:
+    def _noting_failure(self) -> Iterator[None]:
         """One file's failure must neither stop the run nor cost the other files."""
         try:
             yield
@@ -117,11 +117,11 @@ class ResultWriter:
     def _drain(self, last: bool) -> None:
         while self._backlog and (results := self._backlog.take(0)):
             with self._lock:
-                pass  # Whoever put it there has now announced it too.
+                pass  # Wait until `write` has also announced the result to its spool.
             self._save(results[0])
 
     def _save(self, result: Saved) -> None:
-        with self._surviving():
+        with self._noting_failure():
             if not isinstance(result, Trial):
                 rank = self._rules.get(result.rule, 0) if isinstance(result, Decision) else 0
                 self._table(tables.TABLE_OF[type(result)]).add(
@@ -132,7 +132,7 @@ class ResultWriter:
                 self._table(names.MEASURES).add(result.trial, rank, tables.measure_rows(result))
         if isinstance(result, Trial):
             self._conditions.add(result.condition)
-            with self._surviving():
+            with self._noting_failure():
                 self._spools[trial_topic(result.method, result.sham)].save_next()
 
     def _table(self, name: str) -> SortedTable:
@@ -142,10 +142,10 @@ class ResultWriter:
 
     def _finish_files(self, summary: dict[str, Any]) -> dict[str, Any]:
         for table in self._tables.values():
-            with self._surviving():
+            with self._noting_failure():
                 table.close()
-        content = self._described(summary, self._export())
-        with self._surviving():
+        content = self._summary_content(summary, self._export())
+        with self._noting_failure():
             write_summary(self._folder, content)
         return content
 
@@ -153,12 +153,12 @@ class ResultWriter:
         """Each spool is freed as soon as its file is written."""
         exported: dict[str, int] = {}
         outcomes: list[Outcome] = []
-        with self._surviving():
+        with self._noting_failure():
             outcomes = tables.read_rows(self._folder, Outcome)
         ids = event_ids(self._conditions, self._settings)
         for topic, count in self.stored().items():
             kind, method = topic.split(".")
-            with self._surviving():
+            with self._noting_failure():
                 from rtstpe.storage.epochs_export import export_epochs
 
                 path = names.epochs_path(self._folder, method, kind == "sham")
@@ -170,7 +170,7 @@ class ResultWriter:
             spool.close()
         return exported
 
-    def _described(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
+    def _summary_content(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
         warnings = list(summary.get("warnings", ()))
         causes = list(summary.get("warning_causes", ()))
         if self.failure and self.failure not in warnings:

@@ -15,8 +15,8 @@ from rtstpe.storage.format import FORMAT_VERSION
 
 SIGNAL, MARKERS, JOURNAL = 1, 2, 3
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
-#: Says that a sample has its own stamp.
-STAMPED = 8
+#: The byte before each sample gives the size of its timestamp: 8, or 0 if it has none.
+TIMESTAMP_BYTES = 8
 
 _NOT_XML = re.compile(r"[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _VERSION = re.compile(rb"XDF:.{0,200}?<rtstpe_format>(\d+)</rtstpe_format>", re.DOTALL)
@@ -65,7 +65,7 @@ def recorded_version(path: Path) -> int | None:
 
 
 def starts_like_ours(path: Path) -> bool:
-    """Also true of a recording that was cut before it could say so."""
+    """Whether rtstpe wrote the file, even if it was cut within its header."""
     with path.open("rb") as file:
         start = file.read(len(FILE_START))
     return FILE_START.startswith(start.rstrip(b"\0")) or recorded_version(path) is not None
@@ -102,7 +102,9 @@ def headers(info: StreamInfo) -> bytes:
 
 def sample_type(n_channels: int) -> np.dtype[np.void]:
     """One sample of the signal as it lies in the file."""
-    return np.dtype([("stamped", "u1"), ("stamp", "<f8"), ("values", "<f4", (n_channels,))])
+    return np.dtype(
+        [("timestamp_bytes", "u1"), ("timestamp", "<f8"), ("values", "<f4", (n_channels,))]
+    )
 
 
 def samples_head(stream: int, count: int, size: int) -> bytes:
@@ -110,9 +112,11 @@ def samples_head(stream: int, count: int, size: int) -> bytes:
     return _head(_SAMPLES, size + 9) + struct.pack("<I", stream) + _length(count)
 
 
-def text_chunk(stream: int, stamp: float, texts: Sequence[bytes]) -> bytes:
+def text_chunk(stream: int, timestamp: float, texts: Sequence[bytes]) -> bytes:
     """One sample of a string stream."""
-    sample = struct.pack("<Bd", STAMPED, stamp) + b"".join(_length(len(t)) + t for t in texts)
+    sample = struct.pack("<Bd", TIMESTAMP_BYTES, timestamp) + b"".join(
+        _length(len(t)) + t for t in texts
+    )
     return samples_head(stream, 1, len(sample)) + sample
 
 
