@@ -11,7 +11,7 @@ from rtstpe.stream.selection import Selection
 
 @kernel()
 def _worst_channel(samples: Float64, picks: Ints, bad: Bools) -> tuple[int, float]:
-    """The good picked column with the largest absolute value, and that value in float32."""
+    """The good processed channel with the largest absolute amplitude, and that amplitude (uV)."""
     largest = np.zeros(samples.shape[1])
     for at in range(len(samples)):
         for channel in range(samples.shape[1]):

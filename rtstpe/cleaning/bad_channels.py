@@ -13,20 +13,21 @@ from rtstpe.stream.selection import Selection
 
 @kernel()
 def _peak_to_peak(samples: Float64) -> Float64:
-    """Each channel's highest less its lowest value; NaN if any is not finite."""
-    low, high, poison = samples[0].copy(), samples[0].copy(), np.zeros(samples.shape[1])
+    """Each column's peak-to-peak amplitude; NaN if any of its samples is not finite."""
+    low, high = samples[0].copy(), samples[0].copy()
+    nan_if_not_finite = np.zeros(samples.shape[1])
     for at in range(len(samples)):
         for channel in range(samples.shape[1]):
             value = samples[at, channel]
             low[channel] = value if value < low[channel] else low[channel]
             high[channel] = value if value > high[channel] else high[channel]
-            poison[channel] += value * 0.0
-    ranges: Float64 = high - low + poison
+            nan_if_not_finite[channel] += value * 0.0
+    ranges: Float64 = high - low + nan_if_not_finite
     return ranges
 
 
 class FindBadChannels:
-    """Flat channels become bad. The epoch is rejected if too little is left to go on with."""
+    """Marks flat channels as bad. Rejects an epoch with NaN, a bad reference or no good channel."""
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
@@ -37,11 +38,11 @@ class FindBadChannels:
     def apply(self, draft: Draft) -> Rejection | None:
         selection, ranges = self._selection, _peak_to_peak(draft.samples)
         draft.bad, draft.missing = draft.bad | is_flat(ranges), np.isnan(ranges)
-        if (broken := draft.missing & self._needed & ~draft.bad).any():
-            reason = f"samples that are not numbers on {self._names(broken)}"
+        if (not_finite := draft.missing & self._needed & ~draft.bad).any():
+            reason = f"samples that are not numbers on {self._names(not_finite)}"
             return Rejection(Cause.NOT_FINITE, reason)
-        if (spoilt := self._named_reference & draft.bad).any():
-            reason = f"the reference channel {self._names(spoilt)} is flat or bad"
+        if (bad_reference := self._named_reference & draft.bad).any():
+            reason = f"the reference channel {self._names(bad_reference)} is flat or bad"
             return Rejection(Cause.BAD_REFERENCE, reason)
         no_average = selection.average and selection.reference_without(draft.bad).sum() < 2
         if no_average or draft.bad[selection.picks].all():

@@ -10,13 +10,13 @@ from rtstpe.numerics.jit import kernel
 
 @kernel(fastmath={"reassoc"})
 def _subtract_baseline(samples: Float64, start: int, stop: int) -> None:
-    level = np.zeros(samples.shape[1])
+    mean = np.zeros(samples.shape[1])
     for at in range(start, stop):
         for channel in range(samples.shape[1]):
-            level[channel] += samples[at, channel] * (1 / (stop - start))
+            mean[channel] += samples[at, channel] * (1 / (stop - start))
     for at in range(len(samples)):
         for channel in range(samples.shape[1]):
-            samples[at, channel] -= level[channel]
+            samples[at, channel] -= mean[channel]
 
 
 class SubtractBaseline:

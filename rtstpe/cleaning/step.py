@@ -1,4 +1,4 @@
-"""What a cleaning step is."""
+"""The interface of a cleaning step, and the epoch that it works on."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -11,7 +11,7 @@ from rtstpe.model.items import Notice
 from rtstpe.model.results import Outcome
 from rtstpe.settings.signal import EpochSettings
 
-_PATIENCE_S = 30.0
+_WAIT_FOR_CODES_S = 30.0
 _REJECTED_IN_A_ROW = 10
 #: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
 _EDGE_S = 0.2
@@ -30,19 +30,19 @@ def filter_edge_warnings(settings: EpochSettings) -> list[Notice]:
 
 
 class Adviser:
-    """``relied_on`` holds the conditions that the target score and the rules name."""
+    """Gives each warning once. ``relied_on``: the conditions that the score and the rules name."""
 
     def __init__(self, stimuli: StimulusSelector, relied_on: Collection[str]) -> None:
         self._stimuli, self._relied_on = stimuli, relied_on
-        self._said: set[tuple[NoticeCause, object]] = set()
-        self._patient = True
+        self._warned: set[tuple[NoticeCause, object]] = set()
+        self._waiting_for_codes = True
         self._rejected_in_a_row = 0
 
     def as_time_passes(self, seconds: float) -> Iterator[Notice]:
-        if seconds >= _PATIENCE_S and self._patient:
-            self._patient = False
+        if seconds >= _WAIT_FOR_CODES_S and self._waiting_for_codes:
+            self._waiting_for_codes = False
             if text := self._stimuli.absent_codes():
-                yield Notice(f"After {_PATIENCE_S:g} s: {text}", NoticeCause.ABSENT_CODES)
+                yield Notice(f"After {_WAIT_FOR_CODES_S:g} s: {text}", NoticeCause.ABSENT_CODES)
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Notice]:
         self._rejected_in_a_row = 0 if outcome.cause is None else self._rejected_in_a_row + 1
@@ -76,8 +76,8 @@ class Adviser:
                 yield from self._once(text, NoticeCause.ABSENT_CONDITION, name)
 
     def _once(self, text: str, cause: NoticeCause, about: object = None) -> Iterator[Notice]:
-        if (cause, about) not in self._said:
-            self._said.add((cause, about))
+        if (cause, about) not in self._warned:
+            self._warned.add((cause, about))
             yield Notice(text, cause)
 
 

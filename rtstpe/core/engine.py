@@ -56,7 +56,7 @@ class Core:
         relied_on = (settings.target, *(rule.condition for rule in settings.rule))
         self._adviser = Adviser(self._front.stimuli, [n for n in relied_on if n is not None])
         self._counts = OutcomeCounts()
-        #: What is known to be amiss before the first item.
+        #: Warnings that follow from the settings alone.
         self.first_notices = [
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
             *self._pipeline.failure_notices(),
@@ -71,7 +71,7 @@ class Core:
 
     @property
     def done(self) -> bool:
-        """A limit has been reached and every trial is settled, so further items are ignored."""
+        """A limit has been reached and every marker has its outcome. Further items are ignored."""
         return self._front.done
 
     @property
@@ -115,7 +115,7 @@ class Core:
             yield from self._follow_up(result)
 
     def advise(self) -> Iterator[Result]:
-        """What a live run's operator should hear before the end."""
+        """Warnings that are due after some time, for the operator of a live run."""
         yield from map(self.note, self._adviser.as_time_passes(self.seconds))
 
     def expire(self, now: float) -> Iterator[Decision]:
@@ -270,11 +270,11 @@ class Core:
                 if not event.surplus:
                     self._pipeline.expect(event.condition)
             elif isinstance(event, Cut):
-                yield from self._settle(event)
+                yield from self._process_cut(event)
             else:
                 yield self.note(event)
 
-    def _settle(self, cut: Cut) -> Iterator[Step]:
+    def _process_cut(self, cut: Cut) -> Iterator[Step]:
         epoch = (
             cut.samples
             if isinstance(cut.samples, Rejection)

@@ -56,7 +56,7 @@ class TrialPipeline:
             self.expect(condition)
 
     def expect(self, condition: str) -> tuple[ConditionStatistics, EstimatorBank]:
-        """Get ready for a condition's trials. Done at the marker, it delays no result."""
+        """Allocate a condition's state. It is called at the marker, so that no result waits."""
         group = condition if self._settings.average == "own" else None
         if group not in self._banks:
             first = not self._banks
@@ -148,7 +148,11 @@ class TrialPipeline:
         return Estimate(np.zeros((len(own), data.shape[1]), "f4") if own else data, warmup=True)
 
     def _sham_of(self, epoch: Epoch, statistics: ConditionStatistics) -> Epoch:
-        """The trial less the earlier average, with a random sign: real noise, nothing locked."""
+        """The trial's residual with a random sign: real noise, with no stimulus-locked response.
+
+        The residual from an average of n other trials has (n + 1) / n times the noise's variance,
+        so it is scaled by sqrt(n / (n + 1)).
+        """
         draw = np.random.default_rng([self._settings.seed, epoch.outcome.trial, 1])
         count = statistics.average.count[:, None]
         scale = draw.choice([-1, 1]) * np.sqrt(count / (count + 1))

@@ -18,11 +18,11 @@ from rtstpe.model.results import Decision, DecisionStatus, Outcome, Skipped, Tri
 from rtstpe.settings.rule import Rule
 from rtstpe.text.validation import validated
 
-_VALUES_FOR_A_LIMIT = 10
+_MIN_HISTORY = 10
 
 
-class _Memory:
-    """What a rule remembers of the trials that it judged in time."""
+class _History:
+    """The values and threshold crossings of the trials that a rule judged before its deadline."""
 
     def __init__(self, rule: Rule) -> None:
         self.values: deque[float] = deque(maxlen=rule.history)
@@ -30,9 +30,10 @@ class _Memory:
         self.fired_at_s = -math.inf
 
     def limit(self, rule: Rule) -> float | None:
+        """The fixed threshold, or a percentile or mean + z * SD of the history; None if short."""
         if rule.threshold is not None:
             return rule.threshold
-        if len(self.values) < min(_VALUES_FOR_A_LIMIT, rule.history):
+        if len(self.values) < min(_MIN_HISTORY, rule.history):
             return None
         if rule.percentile is not None:
             return float(np.percentile(self.values, rule.percentile))
@@ -40,12 +41,14 @@ class _Memory:
 
 
 @dataclass
-class _Question:
+class _Pending:
+    """A decision that one rule still owes for one stimulus."""
+
     stimulus: Stimulus
     rule: Rule
-    memory: _Memory
+    history: _History
 
-    def answer(self, status: DecisionStatus) -> Decision:
+    def decision(self, status: DecisionStatus) -> Decision:
         return Decision(
             rule=self.rule.name,
             trial=self.stimulus.trial,
@@ -64,7 +67,7 @@ def _row_of(rule: Rule, layout: EpochLayout) -> int:
 
 
 class RuleEngine:
-    """Lateness is all that a wall clock decides. It is recorded, so that replay decides alike."""
+    """Only missed deadlines depend on the wall clock. They are recorded, so replay repeats them."""
 
     def __init__(self, rules: tuple[Rule, ...], layout: EpochLayout) -> None:
         self.rules = {rule.name: rule for rule in rules}
@@ -72,11 +75,11 @@ class RuleEngine:
         self.newly_late: list[Change] = []
         self._recorded_late: set[tuple[str, float]] = set()
         self._rows = {rule.name: _row_of(rule, layout) for rule in rules}
-        self._open: dict[tuple[str, int], _Question] = {}
+        self._open: dict[tuple[str, int], _Pending] = {}
         self.reset()
 
     def reset(self) -> None:
-        self._memories = {name: _Memory(rule) for name, rule in self.rules.items()}
+        self._histories = {name: _History(rule) for name, rule in self.rules.items()}
 
     def changed_rule(self, name: str, value: float) -> Rule:
         """A rule with another threshold, percentile or z, whichever it has."""
@@ -94,72 +97,72 @@ class RuleEngine:
     def expect(self, stimulus: Stimulus) -> None:
         for name, rule in self.rules.items():
             if rule.condition is None or code_of(rule.condition) == code_of(stimulus.condition):
-                self._open[name, stimulus.trial] = _Question(stimulus, rule, self._memories[name])
+                self._open[name, stimulus.trial] = _Pending(stimulus, rule, self._histories[name])
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Decision]:
         for name, rule in self.rules.items():
-            if question := self._open.get((name, outcome.trial)):
+            if pending := self._open.get((name, outcome.trial)):
                 # Fixed now, so that a change made while iICA works cannot reach this trial.
-                question.rule, question.memory = rule, self._memories[name]
+                pending.rule, pending.history = rule, self._histories[name]
                 if outcome.outcome != "accepted":
                     del self._open[name, outcome.trial]
-                    yield question.answer("late" if self._was_late(question) else "rejected")
+                    yield pending.decision("late" if self._was_late(pending) else "rejected")
 
     def on_trial(self, trial: Trial) -> Iterator[Decision]:
-        for question in self._take(trial.trial, trial.method):
-            late = self._was_late(question)
-            yield question.answer("late") if late else self._judge(question, trial)
+        for pending in self._take(trial.trial, trial.method):
+            late = self._was_late(pending)
+            yield pending.decision("late") if late else self._judge(pending, trial)
 
     def on_skipped(self, skipped: Skipped) -> Iterator[Decision]:
-        for question in self._take(skipped.trial, skipped.method):
+        for pending in self._take(skipped.trial, skipped.method):
             if skipped.disabled:
-                yield question.answer("late" if self._was_late(question) else "rejected")
+                yield pending.decision("late" if self._was_late(pending) else "rejected")
             else:
-                yield self._newly_late(question)
+                yield self._newly_late(pending)
 
     def expire(self, now: float) -> Iterator[Decision]:
-        """Answer the questions whose deadline lies before this time of the stimuli's clock."""
-        for key, question in list(self._open.items()):
-            deadline = question.rule.deadline
-            if deadline is not None and now > question.stimulus.time + deadline:
+        """Decide "late" wherever the deadline has passed. ``now`` is on the stimuli's clock."""
+        for key, pending in list(self._open.items()):
+            deadline = pending.rule.deadline
+            if deadline is not None and now > pending.stimulus.time + deadline:
                 del self._open[key]
-                yield self._newly_late(question)
+                yield self._newly_late(pending)
 
-    def _take(self, trial: int, method: str) -> list[_Question]:
+    def _take(self, trial: int, method: str) -> list[_Pending]:
         keys = [(name, trial) for name, rule in self.rules.items() if rule.method == method]
         return [self._open.pop(key) for key in keys if key in self._open]
 
-    def _was_late(self, question: _Question) -> bool:
-        return (question.rule.name, question.stimulus.key) in self._recorded_late
+    def _was_late(self, pending: _Pending) -> bool:
+        return (pending.rule.name, pending.stimulus.key) in self._recorded_late
 
-    def _newly_late(self, question: _Question) -> Decision:
-        arguments = {"rule": question.rule.name, "key": question.stimulus.key}
+    def _newly_late(self, pending: _Pending) -> Decision:
+        arguments = {"rule": pending.rule.name, "key": pending.stimulus.key}
         self.newly_late.append(Change("late", arguments))
-        return question.answer("late")
+        return pending.decision("late")
 
-    def _judge(self, question: _Question, trial: Trial) -> Decision:
-        rule, memory = question.rule, question.memory
+    def _judge(self, pending: _Pending, trial: Trial) -> Decision:
+        rule, history = pending.rule, pending.history
         measures = trial.measures
         values = measures.amplitude_uv if rule.measure == "amplitude" else measures.latency_ms
         value = float(values[trial.components.index(rule.component), self._rows[rule.name]])
         if trial.warmup:
-            return question.answer("warmup")
+            return pending.decision("warmup")
         if math.isnan(value):
-            return question.answer("rejected")
-        limit = memory.limit(rule)
-        memory.values.append(value)
+            return pending.decision("rejected")
+        limit = history.limit(rule)
+        history.values.append(value)
         if limit is None:
-            return question.answer("warmup")
-        memory.hits.append(value > limit if rule.when == "above" else value < limit)
-        resting = round(trial.onset_s - memory.fired_at_s, 6) < rule.refractory
-        fired = not resting and sum(memory.hits) >= rule.k
+            return pending.decision("warmup")
+        history.hits.append(value > limit if rule.when == "above" else value < limit)
+        refractory = round(trial.onset_s - history.fired_at_s, 6) < rule.refractory
+        fired = not refractory and sum(history.hits) >= rule.k
         if fired:
-            memory.fired_at_s = trial.onset_s
+            history.fired_at_s = trial.onset_s
         return Decision(
             rule=rule.name,
             trial=trial.trial,
             condition=trial.condition,
-            status="refractory" if resting else "ok",
+            status="refractory" if refractory else "ok",
             fired=fired,
             value=value,
             threshold=limit,

@@ -40,7 +40,7 @@ Step = Result | SlowWork
 
 
 class Owner(Protocol):
-    """Whatever gave the work out."""
+    """The core or pipeline that created the work, and turns it into results."""
 
     def complete(self, work: SlowWork) -> Iterator[Result]: ...
 

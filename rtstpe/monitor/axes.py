@@ -13,7 +13,7 @@ Span = tuple[float, float]
 
 
 def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 6, 8)) -> float:
-    """The next round number, so that a scale rests while its data wander."""
+    """The next round number, so that an axis does not rescale with every small change."""
     if not 1e-12 < value < 1e30:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(value))
@@ -21,7 +21,7 @@ def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 6, 8)) -
 
 
 def largest(*arrays: Float32 | Float64) -> float:
-    """The greatest finite size among them, or 0."""
+    """The largest finite absolute value among them, or 0."""
     return max(float(np.abs(a).max(initial=0, where=np.isfinite(a))) for a in arrays)
 
 

@@ -29,7 +29,7 @@ class Level(IntEnum):
 
 @dataclass(frozen=True)
 class Reading:
-    """One part of the run's health: a word or figure, and a line of detail."""
+    """One part of the run's health: a word or number, and a line of detail."""
 
     name: str
     value: str
@@ -46,7 +46,7 @@ def clock_text(seconds: float | None) -> str:
 
 
 def condition_text(name: str) -> str:
-    """A condition that is named by its code would read as a figure."""
+    """A condition that is named by its code would be mistaken for a count."""
     return f"code {name}" if name.isdigit() else name
 
 

@@ -136,7 +136,7 @@ class Link:
             run.apply(message)
         if len(trials) < len(page):
             return 0.3
-        # What nobody is looking at yet can leave the processor most of its time.
+        # Topics that are not on show are fetched slowly, to spare the processor.
         return 0.0 if topic in self.shown else min(1.0, 3 * (time.monotonic() - began))
 
     def _send(self, control: Subscriber) -> None:

@@ -165,7 +165,7 @@ class Scene:
         )
 
     def figures(self, method: str | None, condition: str | None) -> dict[str, Any]:
-        """The processor's running figures. It has none for sham trials."""
+        """The processor's running statistics. It has none for sham trials."""
         metrics = None if self.choices.sham else self.moment.metrics.get(condition or "")
         return metrics.header["methods"].get(method, {}) if metrics else {}
 

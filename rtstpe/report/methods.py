@@ -26,14 +26,14 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
     )
     if controls:
         offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
-    paragraphs = [" ".join([*_conditioning(run), *_live_methods(run)]), " ".join(offline)]
+    paragraphs = [" ".join([*_preprocessing(run), *_live_methods(run)]), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
     if cited:
         yield html.tag("ul", *(html.tag("li", text) for text in cited))
 
 
-def _conditioning(run: StoredRun) -> Iterator[str]:
+def _preprocessing(run: StoredRun) -> Iterator[str]:
     settings, layout, source = run.settings, run.layout, run.summary["source"]
     count = len(layout.channels)
     yield (

@@ -53,7 +53,7 @@ class Responses:
             return
         yield self._erp_images()
         if self.metrics:
-            yield from self._figures()
+            yield from self._statistics()
         yield from self._trends()
 
     def _averages(self) -> Element:
@@ -116,7 +116,7 @@ class Responses:
     def _at_channel(self, method: str, values: list[Any]) -> Any:
         return values[0 if method in self.virtual else self.channel]
 
-    def _figures(self) -> Iterator[Element]:
+    def _statistics(self) -> Iterator[Element]:
         columns = ("nrf", "r_mean", "snr", "in_phase_share")
         rows = [
             {"method": method, "trials": own["n"]}

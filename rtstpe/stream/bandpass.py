@@ -1,29 +1,34 @@
-"""The phase-corrected band-pass: forward as samples arrive, then backward over each epoch."""
+"""Forward-backward IIR filtering, as in ``scipy.signal.sosfiltfilt``, split in two for real time.
+
+The forward pass runs as samples arrive, and the backward pass over each epoch. ``sections`` are
+second-order sections in SciPy's layout, (n_sections, 6). Signals are microvolts.
+"""
 
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.numerics.jit import kernel
 
-_ABSURD_UV = 1e15
+_LARGEST_VALID_UV = 1e15
 _NO_DENORMALS = 1e-30
 
 
 @kernel(fastmath={"contract"}, inline="always")
-def _step(row: Float64, sections: Float64, state: Float64) -> None:
+def _biquad_cascade(row: Float64, sections: Float64, state: Float64) -> None:
     """One sample of every channel through each biquad, in place (transposed direct form II).
 
-    No slices here or around it: counting their references would cost more than the arithmetic.
+    ``row`` is (n_channels,), and ``state`` (2 * n_sections, n_channels). Slices are avoided here
+    and in the callers, as numba's reference counting would cost more than the arithmetic.
     """
     for section in range(len(sections)):
         b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
         a1, a2 = sections[section, 4], sections[section, 5]
-        near, far = 2 * section, 2 * section + 1
+        z1, z2 = 2 * section, 2 * section + 1
         for channel in range(len(row)):
             x = row[channel]
-            y = b0 * x + state[near, channel]
-            state[near, channel] = b1 * x - a1 * y + state[far, channel]
-            state[far, channel] = b2 * x - a2 * y + _NO_DENORMALS
+            y = b0 * x + state[z1, channel]
+            state[z1, channel] = b1 * x - a1 * y + state[z2, channel]
+            state[z2, channel] = b2 * x - a2 * y + _NO_DENORMALS
             row[channel] = y
 
 
@@ -35,7 +40,7 @@ def _forward(
     sections: Float64,
     dc_gain: float,
     state: Float64,
-    level: Float64,
+    offset: Float64,
     restart: Bools,
 ) -> tuple[Float32, Float32]:
     raw = np.empty((len(data), len(columns)), np.float32)
@@ -44,16 +49,16 @@ def _forward(
     for at in range(len(data)):
         for channel in range(len(columns)):
             value = data[at, columns[channel]] * scale
-            if not abs(value) < _ABSURD_UV:
+            if not abs(value) < _LARGEST_VALID_UV:
                 value, restart[channel] = np.nan, True
             elif restart[channel]:
-                level[channel], restart[channel] = value, False
+                offset[channel], restart[channel] = value, False
                 state[:, channel] = 0.0
             raw[at, channel] = value
-            row[channel] = value - level[channel]
-        _step(row, sections, state)
+            row[channel] = value - offset[channel]
+        _biquad_cascade(row, sections, state)
         for channel in range(len(columns)):
-            filtered[at, channel] = row[channel] + dc_gain * level[channel]
+            filtered[at, channel] = row[channel] + dc_gain * offset[channel]
     return raw, filtered
 
 
@@ -65,19 +70,21 @@ def filter_backward(
     step: int,
     sections: Float64,
     lags: Ints,
-    edge: Float64,
+    weights: Float64,
     out: Float64,
 ) -> None:
     """Filter from sample ``last`` back to ``first``; keep every ``step``-th from ``first`` on.
 
-    ``edge`` turns the samples at ``lags`` before ``last`` into the state to start from.
+    ``ring`` is the forward-filtered ring buffer, (capacity, n_channels), and ``out`` is (n_times,
+    n_channels). The initial state is ``weights`` times the samples at ``lags`` before ``last``
+    (see `design_edge`).
     """
     n_channels = ring.shape[1]
-    state = np.zeros((len(edge), n_channels))
+    state = np.zeros((len(weights), n_channels))
     for lag in range(len(lags)):
         past = ring[(last - lags[lag]) % len(ring)]
-        for order in range(len(edge)):
-            weight = edge[order, lag]
+        for order in range(len(weights)):
+            weight = weights[order, lag]
             for channel in range(n_channels):
                 state[order, channel] += weight * past[channel]
     row = np.empty(n_channels)
@@ -86,7 +93,7 @@ def filter_backward(
     while kept >= 0:
         for channel in range(n_channels):
             row[channel] = ring[place, channel]
-        _step(row, sections, state)
+        _biquad_cascade(row, sections, state)
         if rest == 0 and kept < len(out):
             for channel in range(n_channels):
                 out[kept, channel] = row[channel]
@@ -95,20 +102,23 @@ def filter_backward(
 
 
 class ForwardFilter:
-    """Filters in float64, from each channel's first level, so that offsets cause no transient."""
+    """The causal pass, in float64. It starts in the steady state of each channel's first sample."""
 
     def __init__(self, sections: Float64, columns: Ints, scale: float) -> None:
         self._sections, self._columns, self._scale = sections, columns, scale
         self._dc_gain = round(float(np.prod(sections[:, :3].sum(1) / sections[:, 3:].sum(1))), 6)
         self._state = np.zeros((2 * len(sections), len(columns)))
-        self._level = np.zeros(len(columns))
+        self._offset = np.zeros(len(columns))
         self._restart = np.ones(len(columns), bool)
 
     def restart(self) -> None:
         self._restart[:] = True
 
     def push(self, data: Float32) -> tuple[Float32, Float32]:
-        """The chosen columns, raw and filtered. NaN stays NaN, and restarts its channel."""
+        """The chosen columns, raw and filtered, each (n_samples, n_columns).
+
+        A sample that is not finite becomes NaN, and restarts its channel's filter.
+        """
         return _forward(
             data,
             self._columns,
@@ -116,6 +126,6 @@ class ForwardFilter:
             self._sections,
             self._dc_gain,
             self._state,
-            self._level,
+            self._offset,
             self._restart,
         )

@@ -1,4 +1,4 @@
-"""The band-pass's coefficients, and its start at an epoch's end, where the future is unknown."""
+"""The band-pass's coefficients, and the initial conditions of its backward pass."""
 
 import numpy as np
 from scipy import linalg, signal
@@ -32,8 +32,11 @@ def design_sections(settings: FilterSettings, sfreq: float) -> Float64:
 def design_edge(sections: Float64, sfreq: float, length: int) -> tuple[Ints, Float64]:
     """Lags, and weights that predict the backward filter's state from the samples at those lags.
 
-    The state is a weighted sum of samples that have not come yet. This is its least-squares
-    prediction from the last ``length`` samples, for a signal with the spectrum of generic EEG.
+    The state is a weighted sum of samples that have not come yet. This is its linear minimum
+    mean-square-error (Wiener) prediction from the last ``length`` samples, for a signal with the
+    spectrum of generic EEG: weights = cov(state, past) @ inv(cov(past, past)).
+
+    The lags are in samples and log-spaced, (n_lags,). The weights are (2 * n_sections, n_lags).
     """
     response = _state_response(sections)
     covariance = _generic_covariance(sections, sfreq, 4 * max(response.shape[1], length))
@@ -42,15 +45,17 @@ def design_edge(sections: Float64, sfreq: float, length: int) -> tuple[Ints, Flo
         np.r_[0, np.geomspace(nearest, max(length - 1, 1), _LAG_COUNT)].astype(np.int64)
     )
     lags = lags[lags < length]
-    among_past = covariance[np.abs(lags[:, None] - lags)] + 1e-6 * covariance[0] * np.eye(len(lags))
+    past_covariance = covariance[np.abs(lags[:, None] - lags)] + 1e-6 * covariance[0] * np.eye(
+        len(lags)
+    )
     future = np.arange(1, response.shape[1] + 1)
-    with_state = np.array([response @ covariance[future + lag] for lag in lags])
-    weights = linalg.solve(among_past, with_state, assume_a="sym")
+    cross_covariance = np.array([response @ covariance[future + lag] for lag in lags])
+    weights = linalg.solve(past_covariance, cross_covariance, assume_a="sym")
     return lags, np.ascontiguousarray(weights.T)
 
 
 def _state_response(sections: Float64) -> Float64:
-    """The filter's state at each sample after an impulse, until it has died away."""
+    """The impulse response of the filter's state until it has decayed, (n_states, n_samples)."""
     size = 2 * len(sections)
 
     def advance(sample: float, state: Float64) -> Float64:
@@ -70,10 +75,10 @@ def _generic_covariance(sections: Float64, sfreq: float, length: int) -> Float64
 
     Real EEG is a little flatter, but assuming that would shrink slow waves near the epoch's end.
     """
-    hertz = np.fft.rfftfreq(length, 1 / sfreq)
-    power = 1 / (0.01 + hertz**2) + 0.01
+    frequencies = np.fft.rfftfreq(length, 1 / sfreq)
+    power = 1 / (0.01 + frequencies**2) + 0.01
     power[0] *= 1e6
     for mains in (50, 60):
-        power += 2 * np.exp(-0.5 * (hertz - mains) ** 2)
-    gain = np.abs(signal.sosfreqz(sections, hertz, fs=sfreq)[1]) ** 2
+        power += 2 * np.exp(-0.5 * (frequencies - mains) ** 2)
+    gain = np.abs(signal.sosfreqz(sections, frequencies, fs=sfreq)[1]) ** 2
     return np.fft.irfft(power * gain, length)

@@ -13,6 +13,7 @@ MAX_CHANNELS = 1024
 MAX_VALUES_PER_SECOND = 5_000_000
 MAX_EPOCH_SAMPLES = 4096
 _MIN_EPOCH_SAMPLES = 16
+#: Epochs are decimated to no less than this rate, or this many samples per cycle of the band's top.
 _TRIAL_SFREQ = 250.0
 _SAMPLES_PER_CYCLE = 6
 

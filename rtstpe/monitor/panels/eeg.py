@@ -75,7 +75,7 @@ class EegPanel(Panel):
         return range(start, start + count)
 
     def _usual(self, signal: SignalRing) -> float:
-        """The typical channel's size, kept until the signal has become quite another size."""
+        """The typical channel's amplitude, with hysteresis so that the scale seldom changes."""
         channels = np.arange(0, signal.channels, max(1, signal.channels // 16))
         recent = signal.read(channels, signal.end - round(SHOWN_S * signal.sfreq), signal.end)
         sizes = np.abs(recent[np.isfinite(recent) & (recent != 0)])

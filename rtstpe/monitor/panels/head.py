@@ -17,7 +17,7 @@ def _spline(first: Float64, second: Float64) -> Float64:
 
 
 def _centre(points: Float64) -> Float64:
-    """Of the sphere through the electrodes, if they outline one. The ears' midpoint lies lower."""
+    """The centre of the sphere fitted to the electrodes, which lies above the frame's origin."""
     terms = np.column_stack([2 * points, np.ones(len(points))])
     fit, _, rank, _ = np.linalg.lstsq(terms, np.square(points).sum(axis=1), rcond=1e-3)
     size = np.linalg.norm(points, axis=1).mean()
@@ -26,7 +26,7 @@ def _centre(points: Float64) -> Float64:
 
 
 class Head:
-    """Seen from above, nose up. Distance from the middle is the angle from the vertex."""
+    """An azimuthal equidistant projection about the vertex, seen from above with the nose up."""
 
     def __init__(self, positions: tuple[Position | None, ...]) -> None:
         #: The channels that have a position.

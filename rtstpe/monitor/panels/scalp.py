@@ -15,7 +15,7 @@ from rtstpe.monitor.panels.head import Head, head_of
 from rtstpe.monitor.panels.panel import Panel
 from rtstpe.monitor.scene import Scene
 
-#: With fewer electrodes, colour between them would be invention.
+#: Fewer electrodes do not support an interpolated map.
 _FEWEST_FOR_A_FIELD = 8
 
 
