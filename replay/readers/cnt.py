@@ -95,13 +95,17 @@ def read(request: Request) -> Recording:
 
 
 def _length(layout: Layout, room: int, declared: int) -> int:
-    """The header's count may be anything, and the room may hold more than samples."""
+    """The number of samples in ``room`` bytes.
+
+    The header's count is unreliable, and other data may follow the samples. So what lies beyond
+    the declared count is kept only if it is as smooth as the signal before it.
+    """
     fitting = layout.samples_in(room)
     if not 0 < declared < fitting:
         return fitting
     is_whole = fitting * layout.frame_bytes == room
-    goes_on = abs(layout.cost(declared, fitting) - layout.cost(0, declared)) < 1
-    return fitting if is_whole and goes_on else declared
+    continues = abs(layout.bits_per_byte(declared, fitting) - layout.bits_per_byte(0, declared)) < 1
+    return fitting if is_whole and continues else declared
 
 
 def _events(path: Path, table_at: int, layout: Layout, sfreq: float) -> list[Annotation]:

@@ -44,8 +44,8 @@ class Layout(NamedTuple):
     def samples_in(self, size: int) -> int:
         return size // (self.frame_bytes * self.run) * self.run
 
-    def cost(self, first: int, stop: int) -> float:
-        """Bits for each byte, if each sample were stored as its step from the last one.
+    def bits_per_byte(self, first: int, stop: int) -> float:
+        """The cost of delta-coding these samples: ``mean(log2(1 + 2 |x[n] - x[n-1]|)) / width``.
 
         EEG is smooth, so the true layout costs least. A wrong width mixes high with low bytes.
         """
@@ -65,12 +65,16 @@ def find_layout(
     declared: int,
     bits: str | None,
 ) -> Layout:
-    """``size`` is the room for samples. ``run_bytes`` and ``declared`` (samples) may be wrong."""
+    """Choose the sample width and interleaving under which the data are smoothest.
+
+    The samples lie in ``size`` bytes from ``start``. ``run_bytes`` and ``declared``, the number of
+    samples, come from the header and may be wrong. ``bits`` is the user's choice of width.
+    """
 
     def cost(layout: Layout) -> float:
         # Both widths are tried on the same bytes, away from the start, which may be flat.
         used = min(size, 4 * channels * declared) if declared > 0 else size
-        return layout.cost(layout.samples_in(used // 4), layout.samples_in(used // 2))
+        return layout.bits_per_byte(layout.samples_in(used // 4), layout.samples_in(used // 2))
 
     best = []
     for width in [int(bits) // 8] if bits else [2, 4]:

@@ -75,7 +75,7 @@ def read(request: Request) -> Recording:
 
 
 def as_stored(raw: Any) -> Float64:
-    """Factors that undo MNE's change of unit, which takes every spelling it lacks for volts."""
+    """Factors that undo MNE's conversion to volts, which takes any unknown unit for volts."""
     factors: Float64 = 1 / np.asarray(raw._raw_extras[0]["units"], dtype=float)
     return factors
 
@@ -87,7 +87,7 @@ def _plain_unit(unit: str) -> str:
 
 
 def _samples_per_record(header: EdfHeader, rate: float | None) -> int:
-    """That of the given rate, or else of most EEG channels."""
+    """The samples in one data record at the given rate, or else at that of most EEG channels."""
     counts = [header.samples[i] for i in header.signals]
     if rate is not None:
         for count in counts:

@@ -17,7 +17,7 @@ _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
 
 
 class EdfHeader:
-    """``fields`` has, under each of the format's fields, one text for each signal."""
+    """An EDF or BDF header. ``fields`` maps each per-signal field to its text for every signal."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

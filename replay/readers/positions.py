@@ -17,7 +17,7 @@ Frame = Literal["head", "sphere"]
 
 
 def placed(channels: Sequence[Channel], points: Float64, frame: Frame) -> tuple[Channel, ...]:
-    """The channels with ``points`` (channels x 3; zero or NaN where unknown) as their positions."""
+    """Give EEG channels their positions. ``points`` is (n_channels, 3), zero or NaN if unknown."""
     radii = np.linalg.norm(np.nan_to_num(points), axis=1)
     known = (radii > 0) & np.isfinite(points).all(axis=1) & [c.kind == "eeg" for c in channels]
     if not known.any():

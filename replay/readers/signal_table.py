@@ -68,7 +68,8 @@ def read(request: Request) -> Recording:
         abs((clock.last - clock.first) * seconds - (rows - 1) * period) < 0.75 * period
         and 0.4 * period < clock.shortest * seconds <= clock.longest * seconds < 1.6 * period
     )
-    # A level is the core's to decode. So are codes among wobbling stamps, to stay on their rows.
+    # Held codes become a trigger channel for the core to decode. So do codes whose timestamps
+    # jitter, which keeps them on their rows.
     as_channel = columns.marker is not None and markers.are_codes and bool(markers.onsets)
     as_channel &= markers.is_held or request.settings.trigger_mask is not None or not exact
     as_channel &= markers.is_held or not markers.has_negative_codes
@@ -91,7 +92,7 @@ def read(request: Request) -> Recording:
         scale.append(1.0)
     elif columns.marker is not None:
         event_lists[columns.names[columns.marker]] = [
-            Annotation(onset.row / sfreq if exact else onset.stamp * seconds, onset.label)
+            Annotation(onset.row / sfreq if exact else onset.timestamp * seconds, onset.label)
             for onset in markers.onsets
         ]
     return Recording(
@@ -137,17 +138,17 @@ def _columns(table: SampleTable, request: Request, notices: list[str]) -> _Colum
 
 
 def _survey(table: SampleTable, columns: _Columns) -> tuple[int, ClockSurvey, MarkerSurvey]:
-    """Reading it all now also finds a bad row before anything is processed."""
+    """Read the whole table once, which also finds a bad row before anything is processed."""
     rows, clock, markers = 0, ClockSurvey(), MarkerSurvey()
     for numbers, cells in table.blocks(columns.numeric, columns.marker):
-        stamps = None if columns.time is None else numbers[:, -1]
-        if stamps is not None:
-            if not np.isfinite(stamps).all():
-                sample = rows + int(np.isfinite(stamps).argmin())
+        timestamps = None if columns.time is None else numbers[:, -1]
+        if timestamps is not None:
+            if not np.isfinite(timestamps).all():
+                sample = rows + int(np.isfinite(timestamps).argmin())
                 raise InputError(f"{table.path}: sample {sample} has no time. Correct that row.")
-            clock.add(stamps)
+            clock.add(timestamps)
         if columns.marker is not None:
-            markers.add(cells, rows, stamps, clock)
+            markers.add(cells, rows, timestamps, clock)
         rows += len(numbers)
     return rows, clock, markers
 
@@ -182,10 +183,10 @@ def _rate(
 
 
 def _nominal(rate: float, clock: ClockSurvey) -> float:
-    """A round rate, if the stamps' wobble or a clock's usual error explains the difference."""
-    wobble = min(clock.longest - clock.shortest, 30 * clock.period) / abs(clock.last - clock.first)
+    """A round rate, if the timestamps' jitter or a clock's usual error explains the difference."""
+    jitter = min(clock.longest - clock.shortest, 30 * clock.period) / abs(clock.last - clock.first)
     usual = min(_USUAL_HZ, key=lambda known: abs(known - rate))
     for nominal in (usual, round(rate)):
-        if abs(nominal / rate - 1) < min(1e-3 + wobble, 0.01):
+        if abs(nominal / rate - 1) < min(1e-3 + jitter, 0.01):
             return float(nominal)
     return float(rate)

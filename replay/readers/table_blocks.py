@@ -80,7 +80,10 @@ class SampleTable:
         return column in self._numeric
 
     def blocks(self, columns: list[int], text_column: int | None) -> Iterator[Block]:
-        """Blank rows go, and empty cells are NaN. A late legacy letter is a UnicodeDecodeError."""
+        """The rows in blocks. Blank rows are skipped, and empty cells are NaN.
+
+        Raises UnicodeDecodeError if a file that began as ASCII turns out not to be UTF-8.
+        """
         filler = f"{self.separator} \t\r\n\0\x1a"
         errors = "strict" if self.encoding == "utf-8" and self._is_ascii_so_far else "replace"
         with self.path.open(encoding=self.encoding, errors=errors) as stream:
@@ -128,7 +131,7 @@ class SampleTable:
         return [header.cell(c).lstrip("#% ") for c in columns], [units.cell(c) for c in columns]
 
     def _parsed(self, lines: dict[int, str], columns: list[int], text: int | None) -> Block | None:
-        """None if any row is out of the ordinary."""
+        """Parse quickly with pandas, or return None if any row needs parsing cell by cell."""
         width = len(self.header)
         types: dict[int, Any] = {c: float if c in columns else str for c in range(width)}
         try:

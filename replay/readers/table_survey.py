@@ -11,22 +11,22 @@ from rtstpe.arrays import Float64
 from ..event_table import is_label, plain_label
 
 _NEIGHBOURS = 128
-#: A step in the stamps counts as a gap from this many mean steps on.
+#: A step in the timestamps counts as a gap from this many mean steps on.
 _GAP_STEPS = 30
 _LARGEST_EXACT_CODE = 2**24
 
 
 class Onset(NamedTuple):
-    """``stamp`` is the row's, smoothed with its neighbours', in the time column's own unit."""
+    """An event's first row, with its dejittered timestamp in the time column's own unit."""
 
     row: int
-    stamp: float
+    timestamp: float
     label: str
 
 
 @dataclass
 class ClockSurvey:
-    """Of the time column, in its own unit."""
+    """Statistics of the time column and its steps, in the column's own unit."""
 
     first: float = np.nan
     last: float = np.nan
@@ -40,31 +40,32 @@ class ClockSurvey:
         """The mean step, gaps aside."""
         return self._span / self._steps if self._steps else np.nan
 
-    def add(self, stamps: Float64) -> None:
-        steps = np.diff(stamps, prepend=self.last)[int(np.isnan(self.last)) :]
-        self.first = stamps[0] if np.isnan(self.first) else self.first
-        self.last = stamps[-1]
+    def add(self, timestamps: Float64) -> None:
+        steps = np.diff(timestamps, prepend=self.last)[int(np.isnan(self.last)) :]
+        self.first = timestamps[0] if np.isnan(self.first) else self.first
+        self.last = timestamps[-1]
         if len(steps):
             self.shortest = min(self.shortest, steps.min())
             self.longest = max(self.longest, steps.max())
-            # Samples that came in a burst share a stamp, so the usual step is not the median one.
+            # Samples that came in a burst share a timestamp, so steps of zero are left out here.
             moved = np.abs(steps[steps != 0])
             usual = np.abs(steps) <= _GAP_STEPS * (np.median(moved) if len(moved) else 0)
             usual |= np.abs(steps) <= 2 * np.quantile(np.abs(steps), 0.995, method="lower")
             self._span += steps[usual].sum()
             self._steps += int(usual.sum())
 
-    def smoothed(self, stamps: Float64, row: int) -> float:
-        near = np.arange(max(0, row - _NEIGHBOURS), min(len(stamps), row + _NEIGHBOURS + 1))
-        estimates = stamps[near] + (row - near) * np.nan_to_num(self.period)
+    def smoothed(self, timestamps: Float64, row: int) -> float:
+        """Dejitter a row's timestamp: the median of what its neighbours predict for it."""
+        near = np.arange(max(0, row - _NEIGHBOURS), min(len(timestamps), row + _NEIGHBOURS + 1))
+        estimates = timestamps[near] + (row - near) * np.nan_to_num(self.period)
         # Neighbours beyond a gap are far off.
-        close = np.abs(estimates - stamps[row]) <= _GAP_STEPS * np.nan_to_num(self.period)
-        return float(np.median(estimates[close])) if close.any() else float(stamps[row])
+        close = np.abs(estimates - timestamps[row]) <= _GAP_STEPS * np.nan_to_num(self.period)
+        return float(np.median(estimates[close])) if close.any() else float(timestamps[row])
 
 
 @dataclass
 class MarkerSurvey:
-    """A label that is repeated over neighbouring rows is one event."""
+    """Collects the marker column's events. A label repeated over consecutive rows is one event."""
 
     onsets: list[Onset] = field(default_factory=list)
     #: Some label stands in two neighbouring rows, as a trigger line's level does.
@@ -86,14 +87,14 @@ class MarkerSurvey:
         return any(onset.label.startswith("-") for onset in self.onsets)
 
     def add(
-        self, cells: list[str], first_row: int, stamps: Float64 | None, clock: ClockSurvey
+        self, cells: list[str], first_row: int, timestamps: Float64 | None, clock: ClockSurvey
     ) -> None:
         labels = labels_of(cells)
         before = np.concatenate([[self._previous], labels[:-1]])
         self.is_held |= bool(((labels == before) & (labels != "")).any())
         for row in np.flatnonzero((labels != before) & (labels != "")).tolist():
-            stamp = np.nan if stamps is None else clock.smoothed(stamps, row)
-            self.onsets.append(Onset(first_row + row, stamp, labels[row]))
+            timestamp = np.nan if timestamps is None else clock.smoothed(timestamps, row)
+            self.onsets.append(Onset(first_row + row, timestamp, labels[row]))
         self._previous = labels[-1]
 
 

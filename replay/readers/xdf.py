@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it: one signal stream with its raw stamps, and the marker streams."""
+"""XDF, as LabRecorder writes it: a signal stream with raw timestamps, and the marker streams."""
 
 import struct
 from collections import Counter
@@ -40,7 +40,7 @@ class _Stream:
 
 def read(request: Request) -> Recording:
     path, notices = request.path, list[str]()
-    streams = _survey(path, notices)
+    streams = _scan_streams(path, notices)
     signal = _signal_stream(request, streams)
     description = describe_stream(signal.text)
     if request.options.unit is None:
@@ -60,8 +60,8 @@ def read(request: Request) -> Recording:
     )
 
 
-def _survey(path: Path, notices: list[str]) -> list[_Stream]:
-    """The streams with their lengths and clock offsets. Empty namesakes of others are left out."""
+def _scan_streams(path: Path, notices: list[str]) -> list[_Stream]:
+    """List the streams, with lengths and clock offsets. An empty duplicate of one is left out."""
     streams: dict[int, _Stream] = {}
     damage_at, last_whole = [], 0
     with path.open("rb") as file:
@@ -125,7 +125,7 @@ def _signal_stream(request: Request, streams: list[_Stream]) -> _Stream:
 
 
 def _decoded(path: Path, stream: _Stream) -> Iterator[tuple[Any, Float64, int] | None]:
-    """Each chunk's values, stamps and place in the file; None where some are lost."""
+    """Each chunk's values, timestamps and place in the file; None where some are lost."""
     decoder, after_damage = Decoder(stream.xml), False
     with path.open("rb") as file:
         for piece in walk(path):
@@ -142,34 +142,34 @@ def _decoded(path: Path, stream: _Stream) -> Iterator[tuple[Any, Float64, int] |
 
 
 def _signal(path: Path, stream: _Stream) -> Iterator[Item]:
-    clock, last_era = StreamClock(stream.measurements), None
+    clock, last_segment = StreamClock(stream.measurements), None
     second = max(1, round(stream.xml.rate))
     for chunk in _decoded(path, stream):
         if chunk is None:
             yield Break(_LOST)
             continue
-        values, stamps, position = chunk
-        for era, share in clock.split(stamps, position):
-            if last_era not in (None, era):
+        values, timestamps, position = chunk
+        for segment, span in clock.split(timestamps, position):
+            if last_segment not in (None, segment):
                 yield Break("the sender's clock was reset")
-            last_era = era
-            for start in range(share.start, share.stop, second):
-                part, time = slice(start, min(start + second, share.stop)), float(stamps[start])
-                yield ClockOffset("signal", clock.offset(era, time), time)
-                yield Chunk(values[part], stamps[part])
+            last_segment = segment
+            for start in range(span.start, span.stop, second):
+                part, time = slice(start, min(start + second, span.stop)), float(timestamps[start])
+                yield ClockOffset("signal", clock.offset(segment, time), time)
+                yield Chunk(values[part], timestamps[part])
 
 
 def _markers(path: Path, stream: _Stream, notices: list[str]) -> list[Annotation]:
-    """On the recorder's clock."""
+    """A stream's markers, with onsets on the recorder's clock."""
     clock, decoder = StreamClock(stream.measurements), MarkerDecoder(stream.text)
     markers = []
     for chunk in _decoded(path, stream):
         if chunk is None:
             notices.append(f"Markers of {stream.title} may be missing, as {_LOST}.")
             continue
-        values, stamps, position = chunk
-        for era, share in clock.split(stamps, position):
-            for sample, stamp in zip(values[share], stamps[share].tolist(), strict=True):
-                for label in decoder.labels(sample, stamp):
-                    markers.append(Annotation(stamp + clock.offset(era, stamp), label))
+        values, timestamps, position = chunk
+        for segment, span in clock.split(timestamps, position):
+            for sample, timestamp in zip(values[span], timestamps[span].tolist(), strict=True):
+                for label in decoder.labels(sample, timestamp):
+                    markers.append(Annotation(timestamp + clock.offset(segment, timestamp), label))
     return markers

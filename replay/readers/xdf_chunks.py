@@ -60,7 +60,7 @@ def walk(path: Path) -> Iterator[Piece]:
 
 
 def _varint(raw: bytes) -> tuple[int, int]:
-    """The number and its size in bytes, which is 0 if it is none."""
+    """XDF's variable-length integer and its size in bytes, or (0, 0) if it is invalid."""
     if not raw or raw[0] not in (1, 4, 8) or len(raw) <= raw[0]:
         return 0, 0
     return int.from_bytes(raw[1 : 1 + raw[0]], "little"), 1 + raw[0]
@@ -78,7 +78,7 @@ def _after_boundary(file: BinaryIO, at: int) -> int | None:
 
 
 def sample_count(stream: StreamXml, start: bytes, size: int) -> int | None:
-    """The samples in a chunk of this size that starts so; None if they cannot fill it."""
+    """The number of samples that a chunk's first bytes declare; None if its size disagrees."""
     count, width = _varint(start)
     rest = size - width - count * (1 + len(stream.channels) * _VALUE_BYTES.get(stream.format, 2))
     is_numeric = stream.format in _VALUE_BYTES
@@ -92,10 +92,10 @@ def _chunk(tag: int, content: bytes) -> bytes:
 
 
 class Decoder:
-    """Decodes one stream's chunks in order. A sample with no stamp follows on from the last."""
+    """Decodes one stream's chunks in order. An omitted timestamp is one period after the last."""
 
     def __init__(self, stream: StreamXml) -> None:
-        self._last_stamp = 0.0
+        self._last_timestamp = 0.0
         count = len(stream.channels)
         xml = (
             f"<info><name>-</name><channel_count>{count}</channel_count>"
@@ -111,9 +111,9 @@ class Decoder:
         return stream.format == "string" or stream.format in _VALUE_BYTES
 
     def decode(self, content: bytes) -> tuple[Any, Float64] | None:
-        """Samples x channels and their stamps, or None if the chunk is damaged."""
-        # A sample of our own hands pyxdf the stamp that the first real one may count from.
-        lead = struct.pack("<BBBd", 1, 1, 8, self._last_stamp) + self._blank
+        """Samples x channels and their timestamps, or None if the chunk is damaged."""
+        # A dummy sample gives pyxdf the timestamp from which to deduce an omitted first one.
+        lead = struct.pack("<BBBd", 1, 1, 8, self._last_timestamp) + self._blank
         file = io.BytesIO(self._header + _chunk(SAMPLES, lead) + _chunk(SAMPLES, content))
         logger = logging.getLogger("pyxdf.pyxdf")
         was_disabled, logger.disabled = logger.disabled, True
@@ -126,8 +126,8 @@ class Decoder:
             return None
         finally:
             logger.disabled = was_disabled
-        stamps = found["time_stamps"][1:]
-        if len(stamps) != _varint(content)[0] or not np.isfinite(stamps).all():
+        timestamps = found["time_stamps"][1:]
+        if len(timestamps) != _varint(content)[0] or not np.isfinite(timestamps).all():
             return None
-        self._last_stamp = float(found["time_stamps"][-1])
-        return found["time_series"][1:], stamps
+        self._last_timestamp = float(found["time_stamps"][-1])
+        return found["time_series"][1:], timestamps

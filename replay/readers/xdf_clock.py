@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtstpe.arrays import Bools, Float64
 
 _RESET_S = 1.0
-_SMOOTHED_OVER = 3
+_MEDIAN_HALF_WIDTH = 3
 
 
 class Measurement(NamedTuple):
@@ -23,7 +23,10 @@ class Measurement(NamedTuple):
 
 
 class StreamClock:
-    """Eras are the stretches between resets of the sender's clock, as when it was restarted."""
+    """Interpolates a stream's clock offsets, in seconds.
+
+    A reset of the sender's clock, as after a restart, begins a new segment.
+    """
 
     def __init__(self, measurements: Sequence[Measurement]) -> None:
         rows = np.array(measurements, dtype=float).reshape(-1, 3)
@@ -32,30 +35,33 @@ class StreamClock:
         self._positions = rows[:, 0].tolist()
         times, offsets = rows[:, 1], rows[:, 2]
         resets = (np.diff(times) < 0) | (np.abs(np.diff(offsets)) > _RESET_S)
-        self._era_of = np.concatenate([[0], np.cumsum(resets)])
+        self._segment_of = np.concatenate([[0], np.cumsum(resets)])
         edges = [0, *(np.flatnonzero(resets) + 1), len(rows)]
-        self._eras = [(times[a:b], _smoothed(offsets[a:b])) for a, b in pairwise(edges)]
+        self._segments = [(times[a:b], _smoothed(offsets[a:b])) for a, b in pairwise(edges)]
 
-    def split(self, stamps: Float64, position: int) -> Iterator[tuple[int, slice]]:
-        """Each era among stamps that were stored at that byte, with its share of them."""
-        # Two eras can show the same times, so only those stored nearby are candidates.
+    def split(self, timestamps: Float64, position: int) -> Iterator[tuple[int, slice]]:
+        """Split a chunk's timestamps by segment. ``position`` is the chunk's byte in the file."""
+        # Two segments can show the same times, so only those stored nearby are candidates.
         after = bisect(self._positions, position)
-        nearby = np.unique(self._era_of[max(0, after - 2) : after + 2]).tolist()
+        nearby = np.unique(self._segment_of[max(0, after - 2) : after + 2]).tolist()
         distances = [
-            np.maximum(self._eras[era][0][0] - stamps, stamps - self._eras[era][0][-1])
-            for era in nearby
+            np.maximum(
+                self._segments[segment][0][0] - timestamps,
+                timestamps - self._segments[segment][0][-1],
+            )
+            for segment in nearby
         ]
         nearest = np.argmin(distances, axis=0)
-        edges = [0, *(np.flatnonzero(np.diff(nearest)) + 1).tolist(), len(stamps)]
+        edges = [0, *(np.flatnonzero(np.diff(nearest)) + 1).tolist(), len(timestamps)]
         for start, stop in pairwise(edges):
             yield nearby[nearest[start]], slice(start, stop)
 
-    def offset(self, era: int, stamp: float) -> float:
-        return float(np.interp(stamp, *self._eras[era]))
+    def offset(self, segment: int, timestamp: float) -> float:
+        return float(np.interp(timestamp, *self._segments[segment]))
 
 
 def _lone_outliers(offsets: Float64) -> Bools:
-    """Offsets far from both neighbours, which agree. After a reset they would not."""
+    """Offsets far from two neighbours that agree with each other, which rules out a reset."""
     if len(offsets) < 3:
         return np.zeros(len(offsets), bool)
     jumps = np.abs(np.diff(offsets)) > _RESET_S
@@ -66,7 +72,7 @@ def _lone_outliers(offsets: Float64) -> Bools:
 
 def _smoothed(offsets: Float64) -> Float64:
     """A running median, as a slow network now and then spoils a measurement."""
-    reach = min(_SMOOTHED_OVER, (len(offsets) - 1) // 2)
-    windows = sliding_window_view(np.pad(offsets, reach, mode="reflect"), 2 * reach + 1)
+    half_width = min(_MEDIAN_HALF_WIDTH, (len(offsets) - 1) // 2)
+    windows = sliding_window_view(np.pad(offsets, half_width, mode="reflect"), 2 * half_width + 1)
     smoothed: Float64 = np.median(windows, axis=1)
     return smoothed

@@ -32,7 +32,7 @@ def cap_names() -> dict[str, str]:
 
 
 def cap_positions(name: str) -> dict[str, Position]:
-    """The sites of one of `cap_names`, in the cap's own order."""
+    """The electrode positions of a built-in montage, in the montage's own order."""
     from mne.channels import make_standard_montage
     from mne.channels.montage import transform_to_head
 
@@ -42,7 +42,10 @@ def cap_positions(name: str) -> dict[str, Position]:
 
 @cache
 def standard_positions() -> dict[str, Position]:
-    """The 10-05 system by `site_of`. Importing MNE takes a second, so its file is read directly."""
+    """The positions of the 10-05 system in the head frame, keyed by `site_of`.
+
+    Importing MNE takes a second, so its montage file is read directly.
+    """
     package = find_spec("mne")
     assert package is not None and package.origin is not None
     folder = Path(package.origin).parent / "channels" / "data" / "montages"

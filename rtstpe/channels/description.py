@@ -22,14 +22,14 @@ __all__ = ["Description", "MarkerDecoder", "describe_stream", "is_marker_stream"
 
 BIOSEMI_MASK = 0xFFFF
 NEUROSCAN_MASK = 0xFF
-#: Of the ``desc/rtstpe`` element, in which `rtstpe bridge` says what LSL has no field for.
+#: The version of the ``desc/rtstpe`` element, where `rtstpe bridge` puts what LSL has no field for.
 BRIDGE_FORMAT = 1
-_UNICORN_REST = ("AccX", "AccY", "AccZ", "GyroX", "GyroY", "GyroZ", "Battery", "Counter", "Valid")
+_UNICORN_AUX = ("AccX", "AccY", "AccZ", "GyroX", "GyroY", "GyroZ", "Battery", "Counter", "Valid")
 
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """``scale`` is each channel's microvolts per value. ``notices`` are warnings for the user."""
+    """A signal stream's channels, each one's microvolts per value, and warnings for the user."""
 
     info: StreamInfo
     scale: Float64
@@ -80,7 +80,7 @@ def describe_stream(
         scale[:] = _given_scale(unit)
         units = []
     scale[[channel.kind == "trigger" for channel in info.channels]] = 1.0
-    return Description(info, scale, _doubts(stream, info, units))
+    return Description(info, scale, _warnings(stream, info, units))
 
 
 def with_trigger(info: StreamInfo, trigger: str | None) -> StreamInfo:
@@ -106,21 +106,21 @@ def _given_scale(unit: str) -> float:
     raise InputError(f"Unknown unit '{unit}'. Use uV, mV, V, or the microvolts in one count.")
 
 
-def _doubts(stream: StreamXml, info: StreamInfo, units: list[str]) -> tuple[str, ...]:
-    doubts = []
+def _warnings(stream: StreamXml, info: StreamInfo, units: list[str]) -> tuple[str, ...]:
+    warnings = []
     if stream.n_described not in (0, len(info.channels)):
-        doubts.append(
+        warnings.append(
             f"The stream '{info.name}' describes {stream.n_described} channels but sends "
             f"{len(info.channels)}. Check that the names are on the right channels."
         )
     for channel, unit in zip(info.channels, units, strict=False):
         if channel.kind == "eeg" and unit and microvolts_per(unit) is None:
-            doubts.append(
+            warnings.append(
                 f"The stream '{info.name}' gives its unit as '{unit}', which is taken for "
                 "microvolts. If that is wrong, give the factor with --scale."
             )
             break
-    return tuple(doubts)
+    return tuple(warnings)
 
 
 def _location(element: Element) -> Position | None:
@@ -155,10 +155,11 @@ def _unicorn(info: StreamInfo, stream: StreamXml) -> StreamInfo:
     unnamed = all(label.rstrip("0123456789") in ("", "Unknown") for label in stream.labels)
     if not unnamed or (len(info.channels), info.sfreq, stream.type) != (17, 250, "Data"):
         return info
-    return replace(info, channels=(*info.channels[:8], *(Channel(n, "aux") for n in _UNICORN_REST)))
+    return replace(info, channels=(*info.channels[:8], *(Channel(n, "aux") for n in _UNICORN_AUX)))
 
 
 def _bridged(info: StreamInfo, stream: StreamXml, own: Element) -> StreamInfo:
+    """Restore the description that `rtstpe bridge` wrote into the element ``own``."""
     if number_at(own, "format") != BRIDGE_FORMAT:
         raise InputError(f"The stream '{info.name}' comes from a newer rtstpe. Upgrade this one.")
     kinds: dict[str, ChannelKind] = {kind: kind for kind in get_args(ChannelKind)}

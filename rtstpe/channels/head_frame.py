@@ -21,7 +21,11 @@ def as_position(point: ArrayLike) -> Position:
 def from_landmarks(
     points: Mapping[str, Float64], nasion: Float64, left: Float64, right: Float64
 ) -> dict[str, Position]:
-    """Move points (metres, any right-handed axes) by the nasion and the preauricular points."""
+    """Transform points to the head frame that the three fiducials define.
+
+    All have shape (3,), in metres on any right-handed axes. ``left`` and ``right`` are the
+    preauricular points. The origin is the point between them that is closest to the nasion.
+    """
     rightward = (right - left) / np.linalg.norm(right - left)
     origin = left + rightward * ((nasion - left) @ rightward)
     forward = (nasion - origin) / np.linalg.norm(nasion - origin)

@@ -7,8 +7,8 @@ from rtstpe.channels.stream_xml import StreamXml, decoded
 
 Value = str | bytes | float
 
-_SURELY_SAMPLED_HZ = 50.0
-_STAMP_JITTER_S = 0.02
+_REGULAR_RATE_HZ = 50.0
+_TIMESTAMP_JITTER_S = 0.02
 
 
 def is_marker_stream(stream_type: str, rate: float, channel_format: str) -> bool:
@@ -46,15 +46,15 @@ def marker_labels(
 
 
 class MarkerDecoder:
-    """`marker_labels` for a whole stream, where a code held over regular samples is one marker."""
+    """Decodes a marker stream. A code that is held over consecutive samples is one marker."""
 
     def __init__(self, xml: str) -> None:
         stream = StreamXml(xml)
         self._names, self._rate = stream.labels, stream.rate
         self._one_hot = stream.type.casefold() == "annotations"
-        self._sampled = stream.rate >= _SURELY_SAMPLED_HZ
+        self._is_regular = stream.rate >= _REGULAR_RATE_HZ
         self._held: list[str] = []
-        self._stamp = -math.inf
+        self._timestamp = -math.inf
 
     def labels(self, sample: Iterable[Value], stamp: float) -> list[str]:
         """The markers that begin at this sample."""
@@ -62,9 +62,10 @@ class MarkerDecoder:
         if self._rate <= 0:
             return labels
         labels = [label for label in labels if label != "0"]
-        # A declared rate may be false. Idle samples, and stamps one period apart, show it is not.
-        self._sampled |= not labels
-        adjacent = stamp - self._stamp < max(1.5 / self._rate, _STAMP_JITTER_S)
-        held = self._held if self._sampled and adjacent else []
-        self._held, self._stamp = labels, stamp
+        # Some irregular streams declare a rate. Only a regular one sends samples with no marker,
+        # and only neighbouring samples can hold a code.
+        self._is_regular |= not labels
+        adjacent = stamp - self._timestamp < max(1.5 / self._rate, _TIMESTAMP_JITTER_S)
+        held = self._held if self._is_regular and adjacent else []
+        self._held, self._timestamp = labels, stamp
         return [label for label in labels if label not in held]

@@ -21,16 +21,16 @@ def apply_montage(info: StreamInfo, montage: str | None) -> StreamInfo:
     """
     if montage is None:
         return replace(info, channels=_with_standard_positions(info.channels))
-    sites, wired = _load(montage)
+    sites, order = _load(montage)
     eeg = [channel.name for channel in info.channels if channel.kind == "eeg"]
     known = {site_of(name) for name in sites}
     inputs: list[str] = []
-    if wired == "banks" and are_bank_names(eeg):
+    if order == "banks" and are_bank_names(eeg):
         inputs = bank_names(len(sites))
     elif are_bank_names(eeg) and are_bank_names(sites):
         pass
     elif are_bank_names(eeg) or not any(site_of(name) in known for name in eeg):
-        inputs = _inputs_in_order(eeg, sites, montage, wired)
+        inputs = _inputs_in_order(eeg, sites, montage, order)
     channels = info.channels
     if inputs:
         channels = _renamed(channels, dict(zip(map(site_of, inputs), sites, strict=True)))
@@ -55,7 +55,11 @@ def _with_standard_positions(channels: tuple[Channel, ...]) -> tuple[Channel, ..
 
 
 def _load(montage: str) -> tuple[Sites, str | None]:
-    """The sites, and what their order follows: BioSemi's "banks", the "stream", or nothing."""
+    """The montage's electrodes, and what their order means.
+
+    It is that of BioSemi's inputs ("banks"), that of the source's channels ("stream"), or
+    arbitrary (None).
+    """
     path = Path(montage).expanduser()
     if path.is_file():
         from rtstpe.channels.position_file import read_positions
@@ -68,13 +72,13 @@ def _load(montage: str) -> tuple[Sites, str | None]:
     return cap_positions(name), "banks" if name.startswith("biosemi") else None
 
 
-def _inputs_in_order(eeg: list[str], sites: Sites, montage: str, wired: str | None) -> list[str]:
+def _inputs_in_order(eeg: list[str], sites: Sites, montage: str, order: str | None) -> list[str]:
     """Channels that are only numbered take the montage's names in order, if the counts agree."""
     numbered = all(re.fullmatch(r"(ch(an(nel)?)?|eeg|[a-h])?[ _:]?\d+", site_of(n)) for n in eeg)
-    if wired and numbered and len(eeg) == len(sites):
+    if order and numbered and len(eeg) == len(sites):
         return eeg
     remedy = "Choose the cap that was used."
-    if wired and numbered:
+    if order and numbered:
         remedy = f"To name them in order it must list {len(eeg)} channels, not {len(sites)}."
     raise InputError(
         f"The montage '{montage}' ({listing(sites, 4)}) does not name the source's EEG channels "
@@ -83,7 +87,7 @@ def _inputs_in_order(eeg: list[str], sites: Sites, montage: str, wired: str | No
 
 
 def _renamed(channels: Sequence[Channel], names: Mapping[str, str]) -> tuple[Channel, ...]:
-    """Inputs that the cap does not reach stop being EEG, and give way where names collide."""
+    """Rename inputs to electrodes. Unused inputs become auxiliary, with a suffix if names clash."""
     taken = {site_of(name) for name in names.values()}
     renamed = []
     for channel in channels:

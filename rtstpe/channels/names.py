@@ -55,7 +55,7 @@ def bank_names(count: int) -> list[str]:
 
 
 def are_bank_names(names: Iterable[str]) -> bool:
-    """Whether these are `bank_names`, among which A1, C3 and F4 are not the 10-20 sites."""
+    """Whether these name BioSemi's inputs, in which case A1, C3 and F4 are not 10-20 sites."""
     sites = map(site_of, names)
     return any(re.fullmatch(r"[abd]\d\d?", site) and site not in ("a1", "a2") for site in sites)
 

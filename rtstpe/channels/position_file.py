@@ -72,7 +72,7 @@ def _through_mne(path: Path) -> dict[str, Float64]:
 
 
 def _brainvision(path: Path) -> Table:
-    """Its electrodes as rows. One of radius 0 has no position."""
+    """A BrainVision electrode file (.bvef) as a table. A radius of 0 means no position."""
     try:
         electrodes = fromstring(read_text(path).strip()).findall("Electrode")
     except ParseError as error:
@@ -116,7 +116,7 @@ def _column(table: Table, headings: Sequence[str]) -> int:
 
 
 def _points(table: Table) -> Float64:
-    """Rows x 3, NaN where there is no position."""
+    """Cartesian coordinates, shape (n_rows, 3), in the file's unit. NaN where there are none."""
     if any(table.column(*headings) is not None for headings in _AXES.values()):
         return np.array([table.numbers(_column(table, axis)) for axis in _AXES.values()]).T
     if table.column("theta", "phi") is not None:
@@ -130,7 +130,7 @@ def _points(table: Table) -> Float64:
 
 
 def _with_header(table: Table) -> Table:
-    """Tell the columns of a file that has no header by which of them hold numbers."""
+    """Infer the header of a file that has none, from which columns hold numbers."""
 
     def shape(row: Row) -> str:
         numeric = (parse_number(cell) is not None or is_missing(cell) for cell in row.cells)

@@ -11,41 +11,45 @@ from rtstpe.channels.names import are_bank_names, site_of
 from rtstpe.errors import InputError
 from rtstpe.model.items import Position
 
-_LANDMARKS = (
+_FIDUCIALS = (
     ("nasion", "nas", "fidnz", "nz"),
     ("lpa", "fidt9", "lhj", "left"),
     ("rpa", "fidt10", "rhj", "right"),
 )
-_SIZES_M = (0.05, 0.16)
+_HEAD_RADII_M = (0.05, 0.16)
 _CENTRE = np.array([0, 0, CENTRE_HEIGHT_M])
 
 
 def in_head_frame(points: Mapping[str, Float64]) -> dict[str, Position | None]:
-    """By the landmarks if all three are among the points, which leaves them out of the result.
+    """Transform digitised points, each of shape (3,) and in any unit, to the head frame.
 
-    Otherwise x must point right and y to the nose; standard names show if they do not.
+    If the three fiducials are among them, they define the frame and are left out of the result.
+    Otherwise x must point right and y to the nose, which is checked against standard positions.
     A point that is NaN or at the origin has no position.
     """
     known = {name: at for name, at in points.items() if np.isfinite(at).all() and at.any()}
     by_site = {site_of(name): name for name in known}
-    marks = [next((by_site[s] for s in sites if s in by_site), "") for sites in _LANDMARKS]
+    fiducials = [next((by_site[s] for s in sites if s in by_site), "") for sites in _FIDUCIALS]
     placed: dict[str, Position] = {}
-    if all(marks):
-        nasion, left, right = (known[name] for name in marks)
+    if all(fiducials):
+        nasion, left, right = (known[name] for name in fiducials)
         if not np.cross(right - left, nasion - left).any():
             raise InputError("the nasion and the two ear points lie on one line. Correct them.")
-        unit = _metres_per_unit(_radius(np.array(list(known.values()))))
+        unit = _metres_per_unit(_fitted_radius(np.array(list(known.values()))))
         scaled = {name: at * unit for name, at in known.items()}
         placed = from_landmarks(scaled, nasion * unit, left * unit, right * unit)
     elif known:
-        placed = _by_axes(known)
-    electrodes = [name for name in points if not (all(marks) and name in marks)]
-    _check({name: placed[name] for name in electrodes if name in placed})
+        placed = _without_fiducials(known)
+    electrodes = [name for name in points if not (all(fiducials) and name in fiducials)]
+    _check_orientation({name: placed[name] for name in electrodes if name in placed})
     return {name: placed.get(name) for name in electrodes}
 
 
-def _radius(points: Float64) -> float:
-    """Of the sphere that fits best, since a digitiser's origin may be anywhere."""
+def _fitted_radius(points: Float64) -> float:
+    """The radius of a sphere fitted to points (n_points, 3), whose origin may be anywhere.
+
+    The centre c is the linear least-squares solution of ``2 p.c + k = |p|^2``.
+    """
     points = points - points.mean(0)
     terms = np.column_stack([2 * points, np.ones(len(points))])
     centre = np.linalg.lstsq(terms, (points**2).sum(1))[0][:3]
@@ -53,14 +57,14 @@ def _radius(points: Float64) -> float:
 
 
 def _metres_per_unit(radius: float) -> float:
-    """Metres, centimetres or millimetres. Another size, as of a unit sphere, is made to fit."""
+    """Infer m, cm or mm from the head's radius. Any other size is scaled to a standard head."""
     for unit in (1.0, 0.01, 0.001):
-        if _SIZES_M[0] < radius * unit < _SIZES_M[1]:
+        if _HEAD_RADII_M[0] < radius * unit < _HEAD_RADII_M[1]:
             return unit
     return HEAD_RADIUS_M / radius
 
 
-def _by_axes(points: Mapping[str, Float64]) -> dict[str, Position]:
+def _without_fiducials(points: Mapping[str, Float64]) -> dict[str, Position]:
     stacked = np.array(list(points.values()))
     radii = np.linalg.norm(stacked, axis=1)
     stacked = stacked * _metres_per_unit(float(np.median(radii)))
@@ -69,8 +73,11 @@ def _by_axes(points: Mapping[str, Float64]) -> dict[str, Position]:
     return dict(zip(points, map(as_position, stacked), strict=True))
 
 
-def _check(placed: Mapping[str, Position]) -> None:
-    """A map that is turned or mirrored looks as plausible as a right one, so refuse it."""
+def _check_orientation(placed: Mapping[str, Position]) -> None:
+    """Refuse rotated or mirrored positions, whose scalp maps would look plausible.
+
+    Along x and y, the regression slope on the standard positions must be at least 0.4.
+    """
     for name, position in placed.items():
         if np.linalg.norm(position - _CENTRE) > 0.3:
             raise InputError(f"'{name}' lies far from the head. Check its coordinates.")

@@ -13,7 +13,7 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\
 
 
 def decoded(raw: bytes) -> str:
-    """UTF-8, as LSL asks, or else the Western code page that Windows programs send."""
+    """Decode as UTF-8, which LSL specifies, or else as Windows-1252."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

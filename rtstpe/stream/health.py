@@ -16,25 +16,29 @@ _RATE_ERROR = 0.01
 
 
 class Health:
-    """Gives each warning once."""
+    """Turns channel quality and the amplifier's status into warnings, each given once."""
 
     def __init__(self, info: StreamInfo, names: tuple[str, ...], quality: QualityMonitor) -> None:
         self.amplifier: dict[str, bool] = {}
         self._names, self._quality, self._sfreq = names, quality, info.sfreq
         triggers = [at for at, channel in enumerate(info.channels) if channel.kind == "trigger"]
         self._status_column = triggers[0] if triggers and info.device == "biosemi" else None
-        self._told = {fault: np.zeros(len(names), bool) for fault in quality.faults}
-        self._said: set[NoticeCause] = set()
+        self._warned_channels = {fault: np.zeros(len(names), bool) for fault in quality.faults}
+        self._warned_causes: set[NoticeCause] = set()
 
     def review(self, last_sample: Float32, true_sfreq: float | None) -> list[Notice]:
-        """The new warnings after a verdict on quality."""
+        """The new warnings. Call it whenever the quality monitor has finished a block."""
         found = {
             NoticeCause.SCALE: self._scale_warning(),
             NoticeCause.BATTERY: self._battery_warning(last_sample),
             NoticeCause.SAMPLING_RATE: self._rate_warning(true_sfreq),
         }
-        new = {cause: text for cause, text in found.items() if text and cause not in self._said}
-        self._said.update(new)
+        new = {
+            cause: text
+            for cause, text in found.items()
+            if text and cause not in self._warned_causes
+        }
+        self._warned_causes.update(new)
         channels = (Notice(text, NoticeCause.BAD_CHANNEL) for text in self._channel_warnings())
         return [*(Notice(text, cause) for cause, text in new.items()), *channels]
 
@@ -48,7 +52,7 @@ class Health:
         return {"quality": faults, "bad": bad, "amplifier": self.amplifier}
 
     def fault_shares(self) -> dict[str, dict[str, float]]:
-        """Channel -> fault -> the share of the run in which it had that fault."""
+        """For each channel and fault, the fraction of the run in which it had that fault."""
         shares: dict[str, dict[str, float]] = {}
         for fault, blocks in self._quality.blocks_with.items():
             for at in np.flatnonzero(blocks):
@@ -59,9 +63,9 @@ class Health:
     def _channel_warnings(self) -> list[str]:
         warnings = []
         for fault in ("flat", "saturated", "noisy", "missing"):
-            new = self._quality.faults[fault] & ~self._told[fault]
+            new = self._quality.faults[fault] & ~self._warned_channels[fault]
             if new.any() and (fault != "flat" or self._quality.blocks_judged >= BLOCKS_FOR_FLAT):
-                self._told[fault] |= new
+                self._warned_channels[fault] |= new
                 names = listing(self._names[at] for at in np.flatnonzero(new))
                 warnings.append(f"Marked bad while {fault}: {names}. Check the electrodes.")
         return warnings

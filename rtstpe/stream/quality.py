@@ -16,12 +16,13 @@ _BLOCKS_FOR_NOISE = 4
 _RAIL_UV = 262_000.0
 _OFFSET_UV = 40_000.0
 _MAINS_UV = 50.0
-_LOUDEST_EEG_UV = 50.0
+_MAX_EEG_RMS_UV = 50.0
 
 #: Faults that keep a channel out of the results. Flatness is judged again in each epoch.
 _DISQUALIFYING = ("saturated", "noisy", "missing", "marked")
 
-_LOW, _HIGH, _AT_LOW, _AT_HIGH, _FIRST, _COUNT, _POWER, _PEAK, _MAINS = range(9)
+# The columns of a block's statistics. The last four are Fourier sums at 50 and 60 Hz.
+_MIN, _MAX, _N_AT_MIN, _N_AT_MAX, _FIRST, _COUNT, _SUM_SQUARES, _PEAK, _MAINS = range(9)
 _FIELDS = _MAINS + 4
 
 
@@ -29,34 +30,43 @@ _FIELDS = _MAINS + 4
 def _accumulate(
     raw: Float32, filtered: Float32, position: int, sfreq: float, sums: Float64
 ) -> None:
+    """Add samples to a block's statistics, ``sums`` (n_channels, _FIELDS), skipping NaN.
+
+    ``raw`` and ``filtered`` are (n_samples, n_channels) in microvolts, and begin ``position``
+    samples into the block. The block's first value is subtracted before the Fourier sums, so that
+    a DC offset does not leak into them.
+    """
     for at in range(len(raw)):
         phase = 2 * math.pi * (position + at) / sfreq
         cos50, sin50 = math.cos(50 * phase), math.sin(50 * phase)
         cos60, sin60 = math.cos(60 * phase), math.sin(60 * phase)
         for channel in range(raw.shape[1]):
-            value, own = raw[at, channel], sums[channel]
+            value, row = raw[at, channel], sums[channel]
             if math.isnan(value):
                 continue
-            if own[_COUNT] == 0:
-                own[_LOW] = own[_HIGH] = own[_FIRST] = value
-            if value <= own[_LOW]:
-                own[_AT_LOW] = own[_AT_LOW] + 1 if value == own[_LOW] else 1
-                own[_LOW] = value
-            if value >= own[_HIGH]:
-                own[_AT_HIGH] = own[_AT_HIGH] + 1 if value == own[_HIGH] else 1
-                own[_HIGH] = value
-            own[_COUNT] += 1
-            own[_POWER] += float(filtered[at, channel]) ** 2
-            own[_PEAK] = max(own[_PEAK], abs(filtered[at, channel]))
-            change = value - own[_FIRST]
-            own[_MAINS] += change * cos50
-            own[_MAINS + 1] += change * sin50
-            own[_MAINS + 2] += change * cos60
-            own[_MAINS + 3] += change * sin60
+            if row[_COUNT] == 0:
+                row[_MIN] = row[_MAX] = row[_FIRST] = value
+            if value <= row[_MIN]:
+                row[_N_AT_MIN] = row[_N_AT_MIN] + 1 if value == row[_MIN] else 1
+                row[_MIN] = value
+            if value >= row[_MAX]:
+                row[_N_AT_MAX] = row[_N_AT_MAX] + 1 if value == row[_MAX] else 1
+                row[_MAX] = value
+            row[_COUNT] += 1
+            row[_SUM_SQUARES] += float(filtered[at, channel]) ** 2
+            row[_PEAK] = max(row[_PEAK], abs(filtered[at, channel]))
+            change = value - row[_FIRST]
+            row[_MAINS] += change * cos50
+            row[_MAINS + 1] += change * sin50
+            row[_MAINS + 2] += change * cos60
+            row[_MAINS + 3] += change * sin60
 
 
 class QualityMonitor:
-    """Blocks are counted in samples, so the verdicts do not depend on chunk size."""
+    """Finds flat, saturated, noisy and missing channels, mains pickup and large DC offsets.
+
+    Blocks are counted in samples, so the results do not depend on chunk size.
+    """
 
     def __init__(self, is_eeg: Bools, sfreq: float, limit_uv: float, referenced: bool) -> None:
         self._is_eeg, self._sfreq, self._limit_uv = is_eeg, sfreq, limit_uv
@@ -68,18 +78,18 @@ class QualityMonitor:
         names = ("flat", "saturated", "noisy", "missing", "mains", "offset", "marked")
         self.faults: dict[str, Bools] = {name: np.zeros(len(is_eeg), bool) for name in names}
         self.bad: Bools = np.zeros(len(is_eeg), bool)
-        #: The usual filtered RMS of each channel that carries anything, once that is known.
+        #: The median RMS of each working EEG channel after filtering. Empty for the first 2 s.
         self.levels_uv: Float64 = np.empty(0)
         self.blocks_judged = 0
         self.blocks_with: dict[str, Float64] = {name: np.zeros(len(is_eeg)) for name in names}
 
     @property
     def room(self) -> int:
-        """How many samples `add` can take before the next verdict."""
+        """How many samples are left in the current block, the most that `add` takes."""
         return self._block - self._position
 
     def add(self, raw: Float32, filtered: Float32) -> bool:
-        """True if these samples brought a new verdict."""
+        """Take samples (n_samples, n_channels). True if a block ended, updating `faults`."""
         _accumulate(raw, filtered, self._position, self._sfreq, self._sums)
         self._position = (self._position + len(raw)) % self._block
         if self._position:
@@ -94,40 +104,51 @@ class QualityMonitor:
         self._update_bad()
 
     def _judge(self, blocks: Float64) -> None:
+        """Update the faults from the recent blocks' statistics (n_blocks, n_channels, _FIELDS).
+
+        A channel is noisy if it often exceeds the rejection limit and its RMS is several times
+        that of the other channels.
+        """
         count = np.maximum(blocks[..., _COUNT], 1)
-        ranges = blocks[..., _HIGH] - blocks[..., _LOW]
-        extreme = np.maximum(np.abs(blocks[..., _HIGH]), np.abs(blocks[..., _LOW]))
-        clipped = (blocks[..., _AT_LOW] + blocks[..., _AT_HIGH] > 0.2 * count + 2) & (ranges > 500)
+        ranges = blocks[..., _MAX] - blocks[..., _MIN]
+        extreme = np.maximum(np.abs(blocks[..., _MAX]), np.abs(blocks[..., _MIN]))
+        clipped = (blocks[..., _N_AT_MIN] + blocks[..., _N_AT_MAX] > 0.2 * count + 2) & (
+            ranges > 500
+        )
         railed = (extreme >= _RAIL_UV) & (ranges < 1)
-        rms = _middle(np.sqrt(blocks[..., _POWER] / count))
+        rms = _lower_median(np.sqrt(blocks[..., _SUM_SQUARES] / count))
         faults = self.faults
         faults["missing"] = blocks[..., _COUNT].mean(0) < 0.5 * self._block
         faults["saturated"] = (clipped | railed).mean(0) >= 0.5
         dead = faults["missing"] | faults["saturated"]
         widest = ranges[-BLOCKS_FOR_FLAT:].max(0)
         faults["flat"] = is_flat(np.where(dead, np.nan, widest / 2))
-        alive = self._is_eeg & ~dead & ~faults["flat"]
+        working = self._is_eeg & ~dead & ~faults["flat"]
         faults["offset"] = extreme[-1] > _OFFSET_UV
-        faults["mains"] = alive & (self._mains_uv(blocks, alive) > _MAINS_UV)
-        faults["noisy"] = np.zeros_like(alive)
-        if len(blocks) >= _BLOCKS_FOR_NOISE and alive.any():
-            self.levels_uv = rms[alive]
+        faults["mains"] = working & (self._mains_uv(blocks, working) > _MAINS_UV)
+        faults["noisy"] = np.zeros_like(working)
+        if len(blocks) >= _BLOCKS_FOR_NOISE and working.any():
+            self.levels_uv = rms[working]
             over = (blocks[..., _PEAK] > self._limit_uv).mean(0)
             ordered = np.sort(self.levels_uv)
-            quiet = min(ordered[len(ordered) // 5], _LOUDEST_EEG_UV)
-            usual = ordered[(len(ordered) - 1) // 2]
-            noisy = ((over >= 0.7) & (rms > 3 * quiet)) | ((over >= 0.3) & (rms > 4 * usual))
+            quiet = min(ordered[len(ordered) // 5], _MAX_EEG_RMS_UV)
+            median_rms = ordered[(len(ordered) - 1) // 2]
+            noisy = ((over >= 0.7) & (rms > 3 * quiet)) | ((over >= 0.3) & (rms > 4 * median_rms))
             # If all are noisy, the cause is not an electrode, and rejection will show it.
-            faults["noisy"] = noisy & alive & (not noisy[alive].all())
+            faults["noisy"] = noisy & working & (not noisy[working].all())
         self._update_bad()
         self.blocks_judged += 1
         for name, has in faults.items():
             self.blocks_with[name] += has
 
-    def _mains_uv(self, blocks: Float64, alive: Bools) -> Float64:
+    def _mains_uv(self, blocks: Float64, working: Bools) -> Float64:
+        """Each channel's amplitude at 50 or 60 Hz in the last block, whichever is larger.
+
+        With a reference, the median across channels is removed first, as it would cancel.
+        """
         parts = 2 * blocks[-1, :, _MAINS:] / self._block
-        if self._referenced and alive.any():
-            parts = parts - _middle(parts[alive])
+        if self._referenced and working.any():
+            parts = parts - _lower_median(parts[working])
         amplitudes = np.hypot(parts[:, ::2], parts[:, 1::2]) * (
             np.array([50, 60]) < self._sfreq / 2
         )
@@ -138,7 +159,7 @@ class QualityMonitor:
         self.bad = np.any([self.faults[name] for name in _DISQUALIFYING], axis=0)
 
 
-def _middle(values: Float64) -> Float64:
+def _lower_median(values: Float64) -> Float64:
     """The lower median along the first axis, at a fraction of `np.median`'s cost."""
-    middle: Float64 = np.sort(values, axis=0)[(len(values) - 1) // 2]
-    return middle
+    median: Float64 = np.sort(values, axis=0)[(len(values) - 1) // 2]
+    return median

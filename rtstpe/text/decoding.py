@@ -9,7 +9,7 @@ from rtstpe.errors import InputError, suggestion
 MAX_TEXT_BYTES = 64 * 2**20
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -38,8 +38,8 @@ def read_bytes(path: Path, count: int) -> bytes:
 
 
 def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
-    """The encoding of a text that starts so. What is not Unicode is taken for Windows-1252."""
-    for mark, encoding in _MARKS:
+    """Detect an encoding from a file's first bytes. Anything but Unicode is Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     # In UTF-16, every second byte of ASCII is zero.

@@ -72,7 +72,7 @@ def _is_header(row: Row, headings: Collection[str]) -> bool:
 def separator_of(text: str, headings: Collection[str] = ()) -> str:
     """The separator that splits most rows, preferring one that reveals a known heading."""
 
-    def merit(separator: str) -> tuple[bool, bool]:
+    def score(separator: str) -> tuple[bool, bool]:
         rows = list(islice(split_rows(text, separator), _SAMPLED_ROWS))
         later = rows[len(rows) // 2 :]
         splits = 2 * sum(len(row.cells) > 1 for row in later) > len(later)
@@ -80,11 +80,11 @@ def separator_of(text: str, headings: Collection[str] = ()) -> str:
         # Under a lone heading, a comma or a space separates nothing.
         return bool(widths), splits and max(widths, default=2) > 1
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def decimal_mark(rows: Collection[Row], separator: str) -> str | None:
-    """The mark that these rows' numbers use; None if all that have one are like ``1,234``."""
+    """The decimal mark of these rows, or None if it is ambiguous, as in ``1,234``."""
     marked = [
         cell
         for row in rows
@@ -101,7 +101,7 @@ def decimal_mark(rows: Collection[Row], separator: str) -> str | None:
 
 @dataclass(frozen=True)
 class Table:
-    """``header`` is empty where the file has none. ``rows`` are those below it."""
+    """A parsed table: its header, which is empty if it has none, and the rows below that."""
 
     path: Path
     header: tuple[str, ...]
