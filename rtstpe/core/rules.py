@@ -144,10 +144,11 @@ class RuleEngine:
         rule, history = pending.rule, pending.history
         measures = trial.measures
         values = measures.amplitude_uv if rule.measure == "amplitude" else measures.latency_ms
-        value = float(values[trial.components.index(rule.component), self._rows[rule.name]])
+        at = trial.components.index(rule.component), self._rows[rule.name]
+        value = float(values[at])
         if trial.warmup:
             return pending.decision("warmup")
-        if math.isnan(value):
+        if math.isnan(value) or (measures.flag is not None and measures.flag[at]):
             return pending.decision("rejected")
         limit = history.limit(rule)
         history.values.append(value)

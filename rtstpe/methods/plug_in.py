@@ -10,7 +10,7 @@ import numpy as np
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.protocol import Estimate, Job, Method, MethodError, MethodOptions, Unavailable
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import Measures
+from rtstpe.model.results import Flag, Measures
 from rtstpe.settings.stages import StageSettings
 
 
@@ -121,6 +121,10 @@ class _GuardedEstimator:
             name: _checked(values, self._measures_shape, name, finite=False)
             for name, values in given.items()
         }
+        if "flag" in checked:
+            if not np.isin(checked["flag"], list(Flag)).all():
+                raise MethodError("its flag holds a value that is no rtstpe.Flag")
+            checked["flag"] = checked["flag"].astype(np.uint8)
         return Measures(**checked)
 
 

@@ -1,7 +1,11 @@
 """What the core gives back."""
 
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.model.causes import Cause, OutcomeName, Rejection
@@ -68,11 +72,34 @@ class Epoch:
     sham: bool = False
 
 
+class Flag(IntEnum):
+    """Why an amplitude and a latency are not those of a peak. Files hold the names in lower case.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> rtstpe.Flag(1).name, bool(rtstpe.Flag.NONE)
+    ('EDGE', False)
+    """
+
+    #: A sound measure. Files and messages hold an empty text.
+    NONE = 0
+    #: The extreme lies on the window's edge, so the wave peaks outside the window.
+    EDGE = 1
+    #: The peak has the opposite sign to the component's.
+    POLARITY = 2
+
+
+#: Each `Flag`'s text in files and messages, by its code.
+FLAG_NAMES = np.array([flag.name.lower() if flag else "" for flag in Flag], object)
+
+
 @dataclass(frozen=True)
 class Measures:
     """Each component's amplitude and latency in one trial.
 
-    Every array is float32 of shape (n_components, n_channels), with NaN where there is no value.
+    Every array has the shape (n_components, n_channels). All but ``flag`` are float32, with NaN
+    where there is no value.
 
     Parameters
     ----------
@@ -82,6 +109,13 @@ class Measures:
         The time of the peak, in milliseconds from the stimulus.
     amplitude_se_uv, latency_se_ms : ndarray, optional
         Their standard errors, if the method has any.
+    mean_uv : ndarray, optional
+        The mean amplitude in the component's window.
+    latency_unbiased_ms : ndarray, optional
+        A noisier latency, whose mean differences between conditions have their true size.
+    flag : ndarray of uint8, optional
+        A `Flag` for each value. Where it is not 0, ``amplitude_uv`` and ``latency_ms`` are not
+        those of a peak, and rules and trends leave them out.
 
     Examples
     --------
@@ -95,6 +129,9 @@ class Measures:
     latency_ms: Float32
     amplitude_se_uv: Float32 | None = None
     latency_se_ms: Float32 | None = None
+    mean_uv: Float32 | None = None
+    latency_unbiased_ms: Float32 | None = None
+    flag: NDArray[np.uint8] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

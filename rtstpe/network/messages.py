@@ -3,7 +3,7 @@
 from typing import Any
 
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import Decision, Metrics, Outcome, Score, Trial, trial_topic
+from rtstpe.model.results import FLAG_NAMES, Decision, Metrics, Outcome, Score, Trial, trial_topic
 from rtstpe.network.wire import Message
 
 _TOPICS = {Outcome: "event", Score: "score", Decision: "decision"}
@@ -15,6 +15,8 @@ def plain_message(result: Outcome | Score | Decision) -> Message:
 
 def trial_message(trial: Trial) -> Message:
     measures = {name: rows for name, rows in vars(trial.measures).items() if rows is not None}
+    if "flag" in measures:
+        measures["flag"] = FLAG_NAMES[measures["flag"]].tolist()
     header = {
         "trial": trial.trial,
         "condition": trial.condition,

@@ -51,6 +51,17 @@ class RunningMoments:
             if len(self._recent) > self._window:
                 _update(*self._recent.popleft(), -1, self.count, self.mean, self.squares)
 
+    def without(self, values: Float32, good: Bools) -> "RunningMoments":
+        """A copy that lacks one of the trials that were added, for leave-one-out estimates."""
+        rest = RunningMoments((0, 0))
+        rest.count, rest.mean, rest.squares = (
+            self.count.copy(),
+            self.mean.copy(),
+            self.squares.copy(),
+        )
+        _update(values, good, -1, rest.count, rest.mean, rest.squares)
+        return rest
+
     def variance(self) -> Float64:
         """The unbiased variance; NaN for a channel with under two trials."""
         dof = np.where(self.count > 1, self.count - 1, np.nan)

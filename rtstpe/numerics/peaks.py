@@ -1,15 +1,19 @@
 """Each component's peak in a trial, and the trial's phase."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32, Float64
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import Measures
+from rtstpe.model.results import Flag, Measures
 from rtstpe.numerics.jit import kernel
 
 
 @kernel()
-def _peaks(data: Float32, good: Bools, spans: Float64, tmin: float, sfreq: float) -> Float32:
+def _peaks(
+    data: Float32, good: Bools, spans: Float64, tmin: float, sfreq: float
+) -> tuple[Float32, NDArray[np.uint8]]:
+    flags = np.zeros((len(spans), len(data)), np.uint8)
     found = np.full((2, len(spans), len(data)), np.nan, np.float32)
     for component in range(len(spans)):
         start, stop, sign, from_ms, to_ms = spans[component]
@@ -21,22 +25,30 @@ def _peaks(data: Float32, good: Bools, spans: Float64, tmin: float, sfreq: float
             for at in range(int(start), int(stop)):
                 value = sign * row[at]
                 best, top = (at, value) if value > top else (best, top)
-            shift = 0.0
+            shift, is_peak = 0.0, False
             if 0 < best < len(row) - 1:
                 before, after = sign * row[best - 1], sign * row[best + 1]
                 if before < top >= after:
                     shift = (after - before) / (2 * (2 * top - before - after))
                     top += (after - before) * shift / 4
+                    is_peak = True
             found[0, component, channel] = sign * top
             latency_ms = 1000 * (tmin + (best + shift) / sfreq)
             found[1, component, channel] = min(max(latency_ms, from_ms), to_ms)
-    return found
+            if not (is_peak and from_ms < latency_ms < to_ms):
+                flags[component, channel] = Flag.EDGE.value
+            elif top <= 0:
+                flags[component, channel] = Flag.POLARITY.value
+    return found, flags
 
 
 def measure_peaks(data: Float32, layout: EpochLayout, good: Bools) -> Measures:
-    """The extreme in each component's window, refined between samples by a parabola."""
-    found = _peaks(data, good, layout.component_spans, layout.tmin, layout.sfreq)
-    return Measures(found[0], found[1])
+    """The extreme in each component's window, refined between samples by a parabola.
+
+    It is flagged if the waveform goes on rising beyond the window, or else if its sign is wrong.
+    """
+    found, flags = _peaks(data, good, layout.component_spans, layout.tmin, layout.sfreq)
+    return Measures(found[0], found[1], flag=flags)
 
 
 @kernel(fastmath=True)

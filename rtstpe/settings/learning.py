@@ -90,11 +90,13 @@ class PipelineSettings(Strict):
         Setting(
             Group.METHODS,
             "own|common",
-            "Denoise against each condition's own average, or against one for all.",
+            "Estimate each trial from one average of all conditions, or from its own condition's. "
+            "The latter makes tests between conditions invalid.",
+            see="measures.md",
             in_denoise=True,
             in_analyze=True,
         ),
-    ] = "own"
+    ] = "common"
     sham: Annotated[
         bool,
         Setting(

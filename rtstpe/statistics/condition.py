@@ -42,6 +42,8 @@ class ConditionStatistics:
             self.trials += 1
             trend_values = np.array([trial.measures.amplitude_uv, trial.measures.latency_ms])
             self._method_reports, self._average_report = {}, None
+        if trend_values is not None and trial.measures.flag is not None:
+            trend_values = np.where(trial.measures.flag, np.nan, trend_values)
         if not trial.warmup:
             usable = np.ones(len(trial.data), bool) if self._own_channels[trial.method] else good
             self._methods[trial.method].add(trial, usable, trend_values)

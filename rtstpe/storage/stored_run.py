@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rtstpe.config.file import read_settings_file
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
@@ -89,26 +91,32 @@ class StoredRun:
         component: str | None = None,
         condition: str | None = None,
     ) -> "pd.DataFrame":
-        """The rows of measures.csv that match. It is read in pieces, so choosing saves memory."""
+        """The rows of measures.csv that match. It is read in pieces, so choosing saves memory.
+
+        The columns that an earlier release did not write are empty.
+        """
         import pandas as pd
 
         wanted = {"method": method, "channel": channel, "component": component}
-        path = self.folder / names.MEASURES
+        path, columns = self.folder / names.MEASURES, tables.COLUMNS[names.MEASURES]
         try:
             with pd.read_csv(
                 path if self.finished else io.BytesIO(tables.whole_lines(path)),
-                usecols=tables.COLUMNS[names.MEASURES],
+                usecols=columns.__contains__,
                 dtype={"trial": "int64", "warmup": "bool"}
-                | dict.fromkeys(tables.MEASURE_LABELS, object)
+                | dict.fromkeys((*tables.MEASURE_LABELS, "flag"), object)
                 | dict.fromkeys(tables.MEASURE_NAMES, "float32"),
                 keep_default_na=False,
                 na_values={name: [""] for name in tables.MEASURE_NAMES},
                 chunksize=200_000,
             ) as pieces:
                 chosen = [_chosen(piece, {**wanted, "condition": condition}) for piece in pieces]
-        except (OSError, ValueError) as error:
+            table = pd.concat(chosen, ignore_index=True)
+            for name in set(tables.LATER_MEASURES).difference(table.columns):
+                table[name] = "" if name == "flag" else np.float32("nan")
+            return table[list(columns)]
+        except (OSError, ValueError, KeyError) as error:
             raise tables.unreadable(path, error) from None
-        return pd.concat(chosen, ignore_index=True)
 
     def epochs(self, method: str, sham: bool = False) -> "mne.BaseEpochs":
         """In volts, loaded. ``metadata["trial"]`` tells which trials they are."""

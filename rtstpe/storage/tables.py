@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from rtstpe.errors import InputError
-from rtstpe.model.results import Decision, Outcome, Score, Trial
+from rtstpe.model.results import FLAG_NAMES, Decision, Outcome, Score, Trial
 from rtstpe.storage import format as names
 from rtstpe.storage.cells import csv_field, original_text
 
@@ -20,11 +20,16 @@ Row = TypeVar("Row", Outcome, Decision, Score)
 
 # `Outcome.onset`. Under that name, --events would take it for seconds from the first sample.
 _CLOCK = "clock_s"
-MEASURE_NAMES = ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms")
+_BEFORE_WARMUP = ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms")
+_AFTER_WARMUP = ("mean_uv", "latency_unbiased_ms")
+MEASURE_NAMES = (*_BEFORE_WARMUP, *_AFTER_WARMUP)
+#: The columns of measures.csv that the folders of release 0.1.0 lack.
+LATER_MEASURES = (*_AFTER_WARMUP, "flag")
+_FLAG_CELLS = np.array([f",{name}\n".encode() for name in FLAG_NAMES], object)
 MEASURE_LABELS = ("condition", "method", "channel", "component")
 COLUMNS = {
     names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", _CLOCK),
-    names.MEASURES: ("trial", *MEASURE_LABELS, *MEASURE_NAMES, "warmup"),
+    names.MEASURES: ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES),
     names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
     names.SCORES: ("trial", "condition", "score", "auc"),
 }
@@ -59,20 +64,28 @@ def _row_labels(channels: tuple[str, ...], components: tuple[str, ...]) -> list[
     return [f"{csv_field(a)},{csv_field(b)},".encode() for a in channels for b in components]
 
 
-def measure_rows(trial: Trial) -> bytes:
-    """A row for each channel and component. No Python loop runs over them, to spare the GIL."""
-    values = np.full((len(trial.channels), len(trial.components), 4), np.nan, np.float32)
-    for column, name in enumerate(MEASURE_NAMES):
+def _measure_cells(trial: Trial, columns: tuple[str, ...]) -> list[bytes]:
+    """These columns' cells, joined by commas, for each channel and component."""
+    values = np.full((len(trial.channels), len(trial.components), len(columns)), np.nan, np.float32)
+    for column, name in enumerate(columns):
         if (measure := getattr(trial.measures, name)) is not None:
             values[..., column] = measure.T
     # orjson prints the shortest digits that give the same float32 back, and null for NaN.
-    text = orjson.dumps(values.reshape(-1, 4), option=orjson.OPT_SERIALIZE_NUMPY)
-    numbers = text[2:-2].replace(b"null", b"").split(b"],[")
-    parts = [f"{trial.trial},{csv_field(trial.condition)},{trial.method},".encode()] * 4
-    parts[3] = f",{bool(trial.warmup)}\n".encode()
-    parts *= len(numbers)
-    parts[1::4] = _row_labels(trial.channels, trial.components)
-    parts[2::4] = numbers
+    text = orjson.dumps(values.reshape(-1, len(columns)), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[2:-2].replace(b"null", b"").split(b"],[")
+
+
+def measure_rows(trial: Trial) -> bytes:
+    """A row for each channel and component. No Python loop runs over them, to spare the GIL."""
+    labels, flag = _row_labels(trial.channels, trial.components), trial.measures.flag
+    parts = [f"{trial.trial},{csv_field(trial.condition)},{trial.method},".encode()] * 6
+    parts[3], parts[5] = f",{bool(trial.warmup)},".encode(), _FLAG_CELLS[0]
+    parts *= len(labels)
+    parts[1::6] = labels
+    parts[2::6] = _measure_cells(trial, _BEFORE_WARMUP)
+    parts[4::6] = _measure_cells(trial, _AFTER_WARMUP)
+    if flag is not None:
+        parts[5::6] = _FLAG_CELLS[flag.T.ravel()].tolist()
     return b"".join(parts)
 
 

@@ -10,7 +10,7 @@ from tests.support.processes import Commands
 
 RELEASED = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
 #: Defaults that changed because they gave a wrong result.
-CORRECTED_DEFAULTS = set()
+CORRECTED_DEFAULTS = {"average"}
 
 
 @pytest.fixture(scope="module")
