@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from rtstpe.errors import InputError, listing, suggestion
 
-_TYPE_PREFIX = re.compile(r"^(?:eeg|eog|ecg|emg)[\s_:-]+(?=\S)")
+_TYPE_PREFIX = re.compile(r"^(?:eeg|eog|ecg|emg|raw)[\s_:.-]+(?=\S)")
 _REFERENCE_SUFFIX = re.compile(r"(?<=\w)\s*-\s*(?:ref|le|avg|av|car|[am][12]|a1a2|m1m2)$")
 _MASTOID_PAIRS = (("m1", "m2"), ("lm", "rm"), ("lmast", "rmast"), ("a1", "a2"), ("tp9", "tp10"))
 
