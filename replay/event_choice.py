@@ -57,7 +57,7 @@ def choose_events(request: Request, recording: Recording) -> Events:
     if trigger is not None and trigger.casefold() in map(str.casefold, recording.event_lists):
         # A table's column of markers is a list by now, and no channel.
         trigger, wanted = None, trigger
-    events = Events(_with_trigger_channel(info, trigger))
+    events = Events(_with_trigger_channel(info, trigger), breaks=list(recording.gaps))
     lists = {
         name: _split_annotations(found, events) for name, found in recording.event_lists.items()
     }
@@ -198,6 +198,9 @@ def _add_unmatched(
     changes: list[tuple[float, int]],
 ) -> None:
     """Add the annotations that are no copies of triggers, and those that --event asks for."""
+    # A trigger in a skipped stretch is never seen, so its annotation stands for it.
+    for gap in events.breaks:
+        changes = [one for one in changes if not gap.onset <= one[0] < gap.onset + gap.duration]
     times = np.array([time for time, level in changes if level] + [np.inf])
     asked = request.asked_codes()
     asked -= {str(level) for _, level in changes}

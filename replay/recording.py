@@ -77,6 +77,8 @@ class Recording:
     scale: Float64 | None = None
     event_lists: dict[str, list[Annotation]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    #: Stretches whose samples are no EEG, such as an impedance check. They become gaps.
+    gaps: list[Annotation] = field(default_factory=list)
 
 
 def named_channels(labels: Sequence[str | None]) -> tuple[Channel, ...]:

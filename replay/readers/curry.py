@@ -34,7 +34,7 @@ from .positions import placed
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
 _FLOAT_FORMATS = ("FLOAT", "6")
 _LAST_STIMULUS_CODE = 0xFFFF
-_IMPEDANCE_CHECK = 700010
+_BAD_BLOCK, _IMPEDANCE_CHECK = 700000, 700010
 
 Read = Callable[[int, int], NDArray[Any]]
 
@@ -74,7 +74,7 @@ def read(request: Request) -> Recording:
     else:
         recording = Recording(info=info, signal=counted_signal(samples, info))
         if files.events is not None:
-            recording.event_lists[ANNOTATIONS] = _events(files.events, sfreq)
+            recording.event_lists[ANNOTATIONS], recording.gaps = _events(files.events, sfreq)
         elif request.settings.events is None:
             recording.notices.append(f"No event file (.cef or .ceo) lies beside {path.name}.")
     recording.scale = declared_scale(channels, units, recording.notices)
@@ -174,17 +174,26 @@ def _epoch_labels(path: Path, text: CurryText, trials: int) -> list[str]:
     return [label or "epoch" for label in labels] if len(labels) == trials else ["epoch"] * trials
 
 
-def _events(path: Path, sfreq: float) -> list[Annotation]:
-    """Stimuli keep their code. Curry's own events, such as responses, go by their remark."""
+def _events(path: Path, sfreq: float) -> tuple[list[Annotation], list[Annotation]]:
+    """The events, and the impedance checks. A row starts: sample, epoch, code, state, first, last.
+
+    Stimuli keep their code. Curry's own events, such as responses, go by their remark.
+    """
     text = CurryText(path)
     if "NUMBER_LIST" not in text.lists and ("NUMBER_LIST" in text.sections or not text.sections):
         raise damaged(path, "it has no whole list of events")
     remarks = dict(enumerate(text.lists.get("REMARK_LIST", ())))
-    events = []
+    events, checks = [], []
     for index, row in enumerate(text.rows("NUMBER_LIST")):
         code = int(row[2])
-        label = str(code) if code <= _LAST_STIMULUS_CODE else remarks.get(index) or str(code)
-        events.append(
-            Annotation(row[0] / sfreq, "BAD_impedance_check" if code == _IMPEDANCE_CHECK else label)
-        )
-    return events
+        first, last = row[4:6] if len(row) > 5 and row[4] <= row[0] <= row[5] else (row[0], row[0])
+        if code == _IMPEDANCE_CHECK:
+            # The file's first sample is always kept, as onsets count from it.
+            first = max(first, 1)
+            checks.append(Annotation(first / sfreq, "impedance check", (last + 1 - first) / sfreq))
+        elif code == _BAD_BLOCK:
+            events.append(Annotation(first / sfreq, "BAD_block", (last + 1 - first) / sfreq))
+        else:
+            label = str(code) if code <= _LAST_STIMULUS_CODE else remarks.get(index) or str(code)
+            events.append(Annotation(row[0] / sfreq, label))
+    return events, checks

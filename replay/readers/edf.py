@@ -2,23 +2,24 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import mne
 import numpy as np
 
-from rtstpe.arrays import Float64
 from rtstpe.channels.description import BIOSEMI_MASK
 from rtstpe.channels.kinds import kind_of
 from rtstpe.errors import InputError, listing
 
 from ..recording import Recording, Request, Segment, cut_short, damaged, declared_scale
 from .edf_header import EdfHeader
+from .records import Signal
 from .through_mne import continuous, quietly
 
 # The micro sign in UTF-8 and in Shift JIS, read as Latin-1.
 _MICRO_SIGNS = ("\xc2\xb5", "\xce\xbc", "\x83\xca")
+_BIOSEMI_STATUS = "Triggers and Status"
 
 
 def read(request: Request) -> Recording:
@@ -31,7 +32,7 @@ def read(request: Request) -> Recording:
     labels, samples = header.fields["label"], header.samples
     per_record = _samples_per_record(header, request.options.rate)
     triggers = [i for i in header.signals if kind_of(labels[i]) == "trigger"]
-    # MNE holds a slower trigger channel's levels, but would resample any other in each piece.
+    # A slower trigger channel's levels can be held. Any other would need resampling.
     held = [i for i in triggers if samples[i] < per_record]
     kept = [i for i in header.signals if samples[i] == per_record or i in held]
     left_out = [labels[i] for i in header.signals if i not in kept]
@@ -49,13 +50,15 @@ def read(request: Request) -> Recording:
     annotations, resumed = header.read_annotations()
     starts = {0: 0.0, **resumed, header.records: 0.0}
     segments = [Segment(a * per_record, b * per_record, starts[a]) for a, b in pairwise(starts)]
-    recording = continuous(raw, annotations, factors=as_stored(raw), segments=segments)
+    signals = [_codes(header, i) if i in (*status, *held) else header.physical(i) for i in kept]
+    read_samples = partial(header.layout.read, signals)
+    recording = continuous(raw, annotations, read=read_samples, segments=segments)
     units = [_plain_unit(header.fields["unit"][i]) for i in kept]
     if request.options.unit is None:
         recording.scale = declared_scale(recording.info.channels, units, recording.notices)
     if status:
         # Other makers write BDF too, and their data need no new reference.
-        is_biosemi = header.fields["transducer"][status[0]] == "Triggers and Status"
+        is_biosemi = header.fields["transducer"][status[0]] == _BIOSEMI_STATUS
         device = "biosemi" if is_biosemi else "generic"
         recording.info = replace(recording.info, device=device, trigger_mask=BIOSEMI_MASK)
 
@@ -74,10 +77,19 @@ def read(request: Request) -> Recording:
     return recording
 
 
-def as_stored(raw: Any) -> Float64:
-    """Factors that undo MNE's conversion to volts, which takes any unknown unit for volts."""
-    factors: Float64 = 1 / np.asarray(raw._raw_extras[0]["units"], dtype=float)
-    return factors
+def _codes(header: EdfHeader, index: int) -> Signal:
+    """A trigger channel: its physical values if they are whole codes, or else its digital words.
+
+    Some writers spread the codes over the digital range. Others store the words as they are, under
+    the range of the EEG channels, which would turn them into fractions.
+    """
+    stored, physical = header.stored(index), header.physical(index)
+    if stored == physical or header.fields["transducer"][index] == _BIOSEMI_STATUS:
+        return stored
+    values = header.layout.levels(stored, header.records) * physical.gain + physical.offset
+    codes = np.round(values)
+    whole = np.abs(values - codes).max() <= min(1.5 * abs(physical.gain), 0.1)
+    return physical if whole and len(np.unique(codes)) == len(codes) else stored
 
 
 def _plain_unit(unit: str) -> str:

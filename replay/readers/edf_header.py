@@ -6,6 +6,7 @@ from pathlib import Path
 from rtstpe.channels.stream_xml import decoded
 
 from ..recording import Annotation, damaged
+from .records import INT24, Records, Signal
 
 _FIXED_BYTES = 256
 _SIGNAL_FIELDS = {
@@ -54,6 +55,23 @@ class EdfHeader:
             self.fields[f"{kind}_min"][signal] != self.fields[f"{kind}_max"][signal]
             for kind in ("physical", "digital")
         )
+
+    @property
+    def layout(self) -> Records:
+        return Records(self._path, self._start, self._record_bytes)
+
+    def stored(self, signal: int) -> Signal:
+        """A signal as its digital values."""
+        at = sum(self.samples[:signal]) * self._width
+        return Signal(at, self.samples[signal], INT24 if self.is_bdf else "<i2")
+
+    def physical(self, signal: int) -> Signal:
+        """A signal in its own unit."""
+        physical, digital = (
+            [self._number(self.fields[f"{kind}_{end}"][signal], "range") for end in ("min", "max")]
+            for kind in ("physical", "digital")
+        )
+        return self.stored(signal).calibrated(physical, digital)
 
     def read_annotations(self) -> tuple[list[Annotation], dict[int, float]]:
         """The annotations, and the records that follow a pause with their times.

@@ -1,7 +1,7 @@
 """What the readers that use MNE share."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -60,13 +60,14 @@ def continuous(
     raw: Any,
     annotations: list[Annotation],
     *,
-    factors: Float64 | float,
+    factors: Float64 | float = 1.0,
+    read: Callable[[int, int], Float64] | None = None,
     frame: Frame | None = None,
     segments: Sequence[Segment] = (),
 ) -> Recording:
-    """An MNE Raw, whose data times ``factors`` are the recording's values."""
+    """An MNE Raw. Its values are ``read(start, stop)``, or else its data times ``factors``."""
 
-    def read(start: int, stop: int) -> Float64:
+    def read_raw(start: int, stop: int) -> Float64:
         with quietly():
             values: Float64 = raw.get_data(start=start, stop=stop).T * factors
         return values
@@ -75,7 +76,7 @@ def continuous(
     info = replace(_info(raw, frame), n_samples=count)
     return Recording(
         info=info,
-        signal=counted_signal(read, info, segments),
+        signal=counted_signal(read or read_raw, info, segments),
         event_lists={ANNOTATIONS: annotations},
         notices=_bad_channels(raw),
     )

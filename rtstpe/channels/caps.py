@@ -33,8 +33,7 @@ def cap_names() -> dict[str, str]:
 
 def cap_positions(name: str) -> dict[str, Position]:
     """The electrode positions of a built-in montage, in the montage's own order."""
-    from mne.channels import make_standard_montage
-    from mne.channels.montage import transform_to_head
+    from mne.channels import make_standard_montage, transform_to_head
 
     montage = transform_to_head(make_standard_montage(cap_names()[name]))
     return {site: as_position(at) for site, at in montage.get_positions()["ch_pos"].items()}

@@ -65,7 +65,7 @@ def describe_stream(
     info = StreamInfo(sfreq=stream.rate, channels=channels, name=stream.name)
     units = [text_at(element, "unit") for element in stream.channels]
     scale = np.array([microvolts_per(text) or 1.0 for text in units])
-    resolution = number_at(stream.root, "desc/settings/Resolusion")
+    resolution = _neuroscan_resolution(stream, units)
     if (own := stream.root.find("desc/rtstpe")) is not None:
         info = _bridged(info, stream, own)
     elif resolution is not None and resolution > 0:
@@ -137,6 +137,15 @@ def _biosemi(info: StreamInfo, stream: StreamXml) -> StreamInfo:
     if maker == "biosemi" or (info.names[0] == "Trig1" and "A1" in info.names):
         return replace(info, device="biosemi", trigger_mask=BIOSEMI_MASK)
     return info
+
+
+def _neuroscan_resolution(stream: StreamXml, units: list[str]) -> float | None:
+    """Microvolts in a count. Neuroscan's bridge misspells the key, and some copies correct it."""
+    keys = ["Resolusion"]
+    # Other programs may mean bits by the word, but they do not send bare counts.
+    if stream.format.startswith("int") and not any(map(microvolts_per, filter(None, units))):
+        keys += ["Resolution", "resolution"]
+    return next(filter(None, (number_at(stream.root, f"desc/settings/{k}") for k in keys)), None)
 
 
 def _neuroscan(info: StreamInfo, stream: StreamXml) -> StreamInfo:

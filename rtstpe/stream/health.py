@@ -87,6 +87,8 @@ class Health:
         if self._status_column is None or not np.isfinite(sample[self._status_column]):
             return None
         word = int(sample[self._status_column])
+        if not word >> 17 and not self.amplifier:
+            return None  # A program has cut the word down to its codes, as MNE does.
         low = bool(word & _BATTERY_LOW)
         self.amplifier = {"battery_low": low, "cms_in_range": bool(word & _CMS_IN_RANGE)}
         return "The amplifier's battery is low. Change it." if low else None
