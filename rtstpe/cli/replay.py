@@ -64,7 +64,7 @@ def _at_full_speed(recording: str, settings: "Settings") -> None:
                 recording,
                 settings.replace(out=folder),
                 lambda share: bar.update(task, completed=share),
-                lambda: interrupts.count > 0,
+                lambda: interrupts.count,
             )
     except InputError:
         if settings.out is None and not any(folder.iterdir()):

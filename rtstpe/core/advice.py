@@ -7,6 +7,7 @@ from rtstpe.events.labels import code_of
 from rtstpe.events.stimuli import StimulusSelector
 from rtstpe.methods.protocol import Method
 from rtstpe.model.causes import Cause, NoticeCause
+from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
 from rtstpe.model.results import Outcome
 from rtstpe.settings.signal import EpochSettings
@@ -45,7 +46,9 @@ class Adviser:
                 yield Notice(f"After {_WAIT_FOR_CODES_S:g} s: {text}", NoticeCause.ABSENT_CODES)
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Notice]:
-        self._rejected_in_a_row = 0 if outcome.cause is None else self._rejected_in_a_row + 1
+        self._rejected_in_a_row = (
+            0 if outcome.cause in (None, FAILED.cause) else self._rejected_in_a_row + 1
+        )
         if outcome.cause in (Cause.OTHER_CLOCK, Cause.TOO_MANY_CONDITIONS):
             text = f"Markers make no trials: {outcome.reason}."
             yield from self._once(text, NoticeCause.UNUSABLE_MARKERS, outcome.cause)
@@ -64,6 +67,13 @@ class Adviser:
             "the run: that skips none."
         )
         yield from self._once(text, NoticeCause.SLOW_LANE, (method.name, sham))
+
+    def on_cancel(self, method: Method, trial: int) -> Iterator[Notice]:
+        text = (
+            f"After a second interruption, {method.title or method.name} was skipped from trial "
+            f"{trial} on. A replay skips none."
+        )
+        yield from self._once(text, NoticeCause.SLOW_LANE, method.name)
 
     def at_the_end(self, conditions: Collection[str]) -> Iterator[Notice]:
         if text := self._stimuli.absent_codes():

@@ -1,9 +1,10 @@
 """The synchronous core. It holds no socket, thread or clock, which is why replay equals live."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from rtstpe.core.advice import Adviser, filter_edge_warnings
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.rules import RuleEngine
 from rtstpe.core.slow_work import SlowWork, Step
-from rtstpe.errors import InputError
 from rtstpe.events.stimuli import Stimulus
+from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.causes import NoticeCause, Rejection
+from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.items import (
     Break,
     Change,
@@ -31,28 +33,31 @@ from rtstpe.model.items import (
     SourceState,
     StreamInfo,
 )
-from rtstpe.model.results import Decision, Metrics, Result, Skipped, Trial
+from rtstpe.model.results import Decision, Epoch, Metrics, Result, Skipped, Trial
 from rtstpe.statistics.outcomes import OutcomeCounts
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
 from rtstpe.text.json import json_values
 
 _NOTICES_KEPT, _NOTICES_IN_STATUS = 100, 20
+_Step = TypeVar("_Step", bound=Step)
 
 
 class Core:
     """Gives each result the moment it is known, and leaves slow methods to the caller.
 
-    Pass what `step` and `end` give through `slow_work.drive`.
+    Pass what `step` and `end` give through `slow_work.drive`. They do not raise: an exception
+    goes to ``failures``, and costs only the trials that it touches.
     """
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         self.info, self.settings = info, settings
-        self._front = FrontEnd(info, settings)
+        self.failures = Failures(contain=True)
+        self._front = FrontEnd(info, settings, self.failures)
         self.layout = self._front.layout
         self._cleaning = CleaningStage(self._front.selection, self.layout, settings)
-        self._pipeline = TrialPipeline(self.layout, settings)
-        self._rules = RuleEngine(settings.rule, self.layout)
+        self._pipeline = TrialPipeline(self.layout, settings, self.failures)
+        self._rules = RuleEngine(settings.rule, self.layout, self.failures)
         relied_on = (settings.target, *(rule.condition for rule in settings.rule))
         self._adviser = Adviser(self._front.stimuli, [n for n in relied_on if n is not None])
         self._counts = OutcomeCounts()
@@ -94,25 +99,42 @@ class Core:
         return self._front.stimuli.end_s
 
     def step(self, item: Item) -> Iterator[Step]:
+        """The item must have passed `checked_item`."""
         if not self.done:
-            yield from self._results(self._events(item))
+            yield from self._results(self._contained(self._events, item))
 
     def end(self) -> Iterator[Step]:
-        yield from self._results(self._front.interrupt("the signal ended first", final=True))
+        last = self._contained(self._front.interrupt, "the signal ended first", final=True)
+        yield from self._results(last)
         yield from self._results(self._pipeline.failure_notices())
-        yield from self._results(self._adviser.at_the_end(self._counts.by_condition))
+        with self.failures.guard("warnings"):
+            yield from self._results(self._adviser.at_the_end(self._counts.by_condition))
+
+    def unanswered(self) -> Iterator[Decision]:
+        """After the last slow work: the decisions that an exception has left open."""
+        return self._rules.abandon()
+
+    def alarms(self) -> Iterator[Notice]:
+        """A notice for each stage that has failed since the last call, and not before."""
+        for name, error in self._pipeline.methods.failures.items():
+            # A plug-in's fault is its author's, and gets a warning alone.
+            if name in BUILT_IN and f"method {name}" not in self.failures.by_stage:
+                self.failures.add(f"method {name}", error)
+        while self.failures.unreported:
+            failure = self.failures.unreported.popleft()
+            yield self.note(Notice(str(failure), NoticeCause.PROCESSING_ERROR))
 
     def complete(self, work: SlowWork) -> Iterator[Result]:
-        for result in self._pipeline.complete(work):
-            yield result
-            yield from self._follow_up(result)
+        yield from self._of_trial(work.epoch, self._pipeline.complete(work))
 
     def skip(self, work: SlowWork) -> Iterator[Result]:
         self.slow_skipped += not work.epoch.sham
-        advice = self._adviser.on_skip(work.method, work.epoch.outcome.trial, work.epoch.sham)
-        for result in (*self._pipeline.skip(work), *advice):
-            yield result
-            yield from self._follow_up(result)
+        trial, advice = work.epoch.outcome.trial, list[Notice]()
+        if work.cancelled:
+            advice += self._adviser.on_cancel(work.method, trial)
+        elif "slow lane" not in self.failures.by_stage:
+            advice += self._adviser.on_skip(work.method, trial, work.epoch.sham)
+        yield from self._of_trial(work.epoch, chain(self._pipeline.skip(work), advice))
 
     def advise(self) -> Iterator[Result]:
         """Warnings that are due after some time, for the operator of a live run."""
@@ -172,6 +194,10 @@ class Core:
         """The content of summary.json, as plain values."""
         statistics = self._pipeline.statistics
         begun = [name for name, each in statistics.conditions.items() if each.trials]
+        metrics = {}
+        for name in begun:
+            with self.failures.guard("statistics"):
+                metrics[name] = self._report(name)
         summary: dict[str, Any] = json_values(
             {
                 "source": {
@@ -184,7 +210,7 @@ class Core:
                 "channels": self.layout.channels,
                 **self._progress(_NOTICES_KEPT),
                 "rejections": self._counts.rejections(),
-                "metrics": {name: self._report(name) for name in begun},
+                "metrics": metrics,
                 "auc": statistics.auc,
                 "quality": self._front.health.fault_shares(),
                 "iica_skipped": self.slow_skipped,
@@ -200,6 +226,7 @@ class Core:
             "detected": self._pipeline.statistics.detected(self._conditions()),
             "codes_seen": dict(self._front.stimuli.codes_seen),
             "disabled_methods": list(self._pipeline.methods.failures),
+            "failures": self.failures.rows(),
             "warnings": [notice.text for notice in notices],
             "warning_causes": [notice.cause for notice in notices],
         }
@@ -210,6 +237,15 @@ class Core:
     def _report(self, condition: str) -> dict[str, Any]:
         counts = dict(self._counts.by_condition[condition])
         return {"counts": counts, **self._pipeline.report(condition)}
+
+    def _contained(
+        self, events: Callable[..., Iterable[Event]], *arguments: Any, **keywords: Any
+    ) -> Iterator[Event]:
+        with self.failures.guard("stream") as stream:
+            yield from events(*arguments, **keywords)
+        if stream.failed:
+            with self.failures.guard("stream"):
+                yield from self._front.recover()
 
     def _events(self, item: Item) -> Iterable[Event]:
         front = self._front
@@ -229,19 +265,21 @@ class Core:
             case ReadyEpoch():
                 return front.push_ready_epoch(item)
             case Change():
-                return self._change(item)
+                with self.failures.guard("control request"):
+                    return list(self._change(item))
+                return ()
             case Notice():
                 return [item]
-        raise InputError(f"Push a Chunk, a Marker or a source's items, not {type(item).__name__}.")
 
     def _change(self, change: Change) -> Iterable[Event]:
         given = change.arguments
         match change.kind:
             case "marker":
                 return self._front.push_marker(given["label"], given["time"], given["time"])
-            case "threshold" if given["rule"] in self._rules.rules:  # a replay may have other rules
-                name = given["rule"]
-                self._rules.rules[name] = self._rules.changed_rule(name, given["value"])
+            case "rules":
+                self._rules.compare_with_recorded(given["rules"])
+            case "threshold" | "late":
+                return self._rules.apply(change)
             case "bad":
                 self._front.mark_bad(given["channel"], given["bad"])
             case "bad_span":
@@ -254,8 +292,6 @@ class Core:
                 self._pipeline.sham = given["on"]
             case "stop":
                 self._stop("it was told to")
-            case "late":
-                self._rules.note_late(given["rule"], given["key"])
         return ()
 
     def _stop(self, reason: str) -> None:
@@ -266,38 +302,61 @@ class Core:
         for event in events:
             if isinstance(event, Stimulus):
                 self._last_marker_s = self.seconds
-                self._rules.expect(event)
+                with self.failures.guard("rules"):
+                    self._rules.expect(event)
                 if not event.surplus:
-                    self._pipeline.expect(event.condition)
+                    with self.failures.guard("methods"):
+                        self._pipeline.expect(event.condition)
             elif isinstance(event, Cut):
                 yield from self._process_cut(event)
             else:
                 yield self.note(event)
 
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
-        epoch = (
-            cut.samples
-            if isinstance(cut.samples, Rejection)
-            else self._cleaning.clean(cut.outcome, cut.samples, self._front.quality.bad)
-        )
+        epoch = self._cleaned(cut)
         rejection = epoch if isinstance(epoch, Rejection) else None
         outcome = cut.outcome.rejected(epoch) if isinstance(epoch, Rejection) else epoch.outcome
         yield outcome
-        self._counts.add(outcome, rejection)
-        yield from self._rules.on_outcome(outcome)
+        with self.failures.guard("statistics"):
+            self._counts.add(outcome, rejection)
+        yield from self._decisions(outcome.trial, self._rules.on_outcome, outcome)
         if not isinstance(epoch, Rejection):
-            for step in self._pipeline.process(epoch):
+            yield from self._of_trial(epoch, self._pipeline.process(epoch))
+            with self.failures.guard("statistics"):
+                if reason := self._pipeline.statistics.goal_reached(self._conditions()):
+                    self._stop(reason)
+        with self.failures.guard("warnings"):
+            yield from map(self.note, self._adviser.on_outcome(outcome))
+
+    def _cleaned(self, cut: Cut) -> Epoch | Rejection:
+        if isinstance(cut.samples, Rejection):
+            return cut.samples
+        with self.failures.guard("cleaning"):
+            return self._cleaning.clean(cut.outcome, cut.samples, self._front.quality.bad)
+        return FAILED
+
+    def _of_trial(self, epoch: Epoch, steps: Iterable[_Step]) -> Iterator[_Step | Decision]:
+        """One trial's steps, each followed by the decisions that it allows."""
+        with self.failures.guard("methods") as methods:
+            for step in steps:
                 yield step
                 yield from self._follow_up(step)
-            if reason := self._pipeline.statistics.goal_reached(self._conditions()):
-                self._stop(reason)
-        yield from map(self.note, self._adviser.on_outcome(outcome))
+        if methods.failed and not epoch.sham:
+            yield from self._rules.abandon(epoch.outcome.trial)
+
+    def _decisions(
+        self, trial: int, decide: Callable[[Any], Iterable[Decision]], result: Result
+    ) -> Iterator[Decision]:
+        with self.failures.guard("rules") as rules:
+            yield from decide(result)
+        if rules.failed:
+            yield from self._rules.abandon(trial)
 
     def _follow_up(self, step: Step) -> Iterable[Decision]:
         """Keep a notice, and give the decisions that a method's result allows."""
         if isinstance(step, Notice):
             self.note(step)
         elif self._rules.rules and isinstance(step, Trial | Skipped) and not step.sham:
-            rules = self._rules
-            return rules.on_trial(step) if isinstance(step, Trial) else rules.on_skipped(step)
+            decide = self._rules.on_trial if isinstance(step, Trial) else self._rules.on_skipped
+            return self._decisions(step.trial, decide, step)
         return ()

@@ -14,6 +14,7 @@ from rtstpe.methods.plug_in import error_text
 from rtstpe.methods.protocol import Estimate, Method
 from rtstpe.methods.registry import find_method
 from rtstpe.model.causes import NoticeCause
+from rtstpe.model.failures import Failures
 from rtstpe.model.items import Notice
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import (
@@ -33,7 +34,10 @@ from rtstpe.statistics.run import RunStatistics
 class TrialPipeline:
     """An epoch is estimated and published first, and only then learned from."""
 
-    def __init__(self, layout: EpochLayout, settings: Settings) -> None:
+    def __init__(
+        self, layout: EpochLayout, settings: Settings, failures: Failures | None = None
+    ) -> None:
+        self.failures = Failures(contain=False) if failures is None else failures
         self.sham = settings.sham
         self._layout, self._settings = layout, settings
         self._components = tuple(component.name for component in layout.components)
@@ -75,7 +79,8 @@ class TrialPipeline:
                 trials.append(result)
             yield result
         yield FastLaneDone()
-        yield from self.statistics.score(epoch)
+        with self.failures.guard("target score"):
+            yield from self.statistics.score(epoch)
         epochs = [epoch]
         if self.sham and statistics.trials:
             epochs.append(self._sham_of(epoch, statistics))
@@ -93,7 +98,8 @@ class TrialPipeline:
         ]
         bank.learn(epoch.data, epoch.good)
         for trial in trials:
-            statistics.add(trial, epoch.good, bank.trend_values(find_method(trial.method)))
+            with self.failures.guard("statistics"):
+                statistics.add(trial, epoch.good, bank.trend_values(find_method(trial.method)))
         yield MetricsChanged(epoch.outcome.trial, epoch.outcome.condition)
         yield from self.failure_notices()
         yield from slow
@@ -108,7 +114,8 @@ class TrialPipeline:
         trial = self._trial(work.method, work.epoch, estimate, work.earlier_average)
         yield trial
         if not trial.sham and not trial.warmup:
-            work.statistics.add(trial, work.epoch.good)
+            with self.failures.guard("statistics"):
+                work.statistics.add(trial, work.epoch.good)
             # After a reset, the work's statistics are no longer the condition's.
             if self.statistics.conditions.get(trial.condition) is work.statistics:
                 yield MetricsChanged(trial.trial, trial.condition)

@@ -1,20 +1,27 @@
 """`Processor`: the core as a public class."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from rtstpe.config.settings import Settings
 from rtstpe.core.engine import Core
 from rtstpe.core.slow_work import InlineLane, Step, drive
 from rtstpe.model.items import Item, StreamInfo
-from rtstpe.model.results import Decision, FastLaneDone, MetricsChanged, Result
+from rtstpe.model.results import Decision, FastLaneDone, Measures, MetricsChanged, Result, Trial
+from rtstpe.stream.source import checked_item
 
 
 class Processor:
     """Chunks and markers go in; outcomes, trials and decisions come out.
 
     It writes no file and opens no socket, and slow methods such as iICA run within the call.
-    How the signal is cut into chunks changes no result.
+    How the signal is cut into chunks changes no result, and nor does changing what it returns.
+
+    If a callback or a stage raises an exception, the call still finishes its work, and only then
+    raises. The results that it could not return come first in those of the next call.
 
     Parameters
     ----------
@@ -48,7 +55,8 @@ class Processor:
     def __init__(self, info: StreamInfo, settings: Settings | None = None) -> None:
         self._core, self._lane = Core(info, settings or Settings()), InlineLane()
         self._callbacks: list[Callable[[Decision], object]] = []
-        self.layout = self._core.layout
+        self._unreturned: list[Result] = []
+        self.layout = replace(self._core.layout)  # A copy, with arrays of its own.
 
     @property
     def done(self) -> bool:
@@ -77,7 +85,7 @@ class Processor:
         list
             The `Outcome`, `Trial` and `Decision` objects that it completes, among others.
         """
-        return self._collect(self._core.step(item))
+        return self._collect(self._core.step(checked_item(item, self._core.info)))
 
     def finish(self) -> list[Result]:
         """End the signal. Markers that are still waiting get the outcome "incomplete".
@@ -100,11 +108,24 @@ class Processor:
         return self._core.summary()
 
     def _collect(self, steps: Iterable[Step]) -> list[Result]:
-        results: list[Result] = []
-        for result in drive(steps, self._core, self._lane):
+        core, errors = self._core, list[BaseException]()
+        core.failures.latest = None
+        for result in chain(drive(steps, core, self._lane), core.alarms()):
             if not isinstance(result, FastLaneDone | MetricsChanged):
-                results.append(result)
+                self._unreturned.append(_copied(result) if isinstance(result, Trial) else result)
             if isinstance(result, Decision):
                 for callback in self._callbacks:
-                    callback(result)
+                    try:
+                        callback(result)
+                    except BaseException as error:
+                        errors.append(error)
+        if first := next(iter(errors), core.failures.latest):
+            raise first
+        results, self._unreturned = self._unreturned, []
         return results
+
+
+def _copied(trial: Trial) -> Trial:
+    """The running statistics and the methods keep the original's arrays."""
+    measures = Measures(**{name: copy(values) for name, values in vars(trial.measures).items()})
+    return replace(trial, data=trial.data.copy(), measures=measures, in_phase=copy(trial.in_phase))

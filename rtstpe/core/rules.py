@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from rtstpe.errors import InputError, listing
 from rtstpe.events.labels import code_of
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.methods.registry import find_method
-from rtstpe.model.items import Change
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.failures import Failures
+from rtstpe.model.items import Change, Notice
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Decision, DecisionStatus, Outcome, Skipped, Trial
 from rtstpe.settings.rule import Rule
@@ -69,8 +72,11 @@ def _row_of(rule: Rule, layout: EpochLayout) -> int:
 class RuleEngine:
     """Only missed deadlines depend on the wall clock. They are recorded, so replay repeats them."""
 
-    def __init__(self, rules: tuple[Rule, ...], layout: EpochLayout) -> None:
+    def __init__(self, rules: tuple[Rule, ...], layout: EpochLayout, failures: Failures) -> None:
         self.rules = {rule.name: rule for rule in rules}
+        self._failures = failures
+        #: The rules of a replay that differ from the run's, and whether the user has been told.
+        self._not_the_runs: dict[str, bool] = {}
         #: For the recorder to take.
         self.newly_late: list[Change] = []
         self._recorded_late: set[tuple[str, float]] = set()
@@ -91,8 +97,26 @@ class RuleEngine:
         kind = next(key for key in ("threshold", "percentile", "z") if key in values)
         return validated(Rule, {**values, kind: value}, "rule key")
 
-    def note_late(self, rule: str, key: float) -> None:
-        self._recorded_late.add((rule, key))
+    def compare_with_recorded(self, recorded: list[dict[str, Any]]) -> None:
+        """Note which rules differ from those with which the recorded run began."""
+        same = [validated(Rule, values, "rule key") for values in recorded]
+        self._not_the_runs = {name: False for name, rule in self.rules.items() if rule not in same}
+
+    def apply(self, change: Change) -> list[Notice]:
+        """Take a new threshold or a missed deadline, unless it was meant for another rule."""
+        name = change.arguments["rule"]
+        if name in self._not_the_runs:
+            told, self._not_the_runs[name] = self._not_the_runs[name], True
+            text = (
+                f"The rule '{name}' is not the one that the run began with. It applies as you gave "
+                "it, without the run's changes of threshold and missed deadlines."
+            )
+            return [] if told else [Notice(text, NoticeCause.RULE_CHANGED)]
+        if change.kind == "late":
+            self._recorded_late.add((name, change.arguments["key"]))
+        elif name in self.rules:  # A replay may have left it out.
+            self.rules[name] = self.changed_rule(name, change.arguments["value"])
+        return []
 
     def expect(self, stimulus: Stimulus) -> None:
         for name, rule in self.rules.items():
@@ -110,8 +134,11 @@ class RuleEngine:
 
     def on_trial(self, trial: Trial) -> Iterator[Decision]:
         for pending in self._take(trial.trial, trial.method):
-            late = self._was_late(pending)
-            yield pending.decision("late") if late else self._judge(pending, trial)
+            decision = pending.decision("late" if self._was_late(pending) else "rejected")
+            if decision.status != "late":
+                with self._failures.guard("rules"):
+                    decision = self._judge(pending, trial)
+            yield decision
 
     def on_skipped(self, skipped: Skipped) -> Iterator[Decision]:
         for pending in self._take(skipped.trial, skipped.method):
@@ -119,6 +146,12 @@ class RuleEngine:
                 yield pending.decision("late" if self._was_late(pending) else "rejected")
             else:
                 yield self._newly_late(pending)
+
+    def abandon(self, trial: int | None = None) -> Iterator[Decision]:
+        """Decide "rejected" where an exception has cost a trial, or all trials, their measures."""
+        keys = [key for key in self._open if trial in (None, key[1])]
+        for pending in [self._open.pop(key) for key in keys]:
+            yield pending.decision("late" if self._was_late(pending) else "rejected")
 
     def expire(self, now: float) -> Iterator[Decision]:
         """Decide "late" wherever the deadline has passed. ``now`` is on the stimuli's clock."""

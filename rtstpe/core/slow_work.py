@@ -6,6 +6,7 @@ from typing import Protocol
 
 from rtstpe.arrays import Float64
 from rtstpe.methods.protocol import Job, Method
+from rtstpe.model.failures import Failures
 from rtstpe.model.results import Epoch, Result
 from rtstpe.statistics.condition import ConditionStatistics
 
@@ -22,6 +23,8 @@ class SlowWork:
     earlier_average: Float64 | None
     statistics: ConditionStatistics
     error: BaseException | None = None
+    #: The lane gave it up unfinished, as the user would not wait.
+    cancelled: bool = False
 
     @property
     def parts(self) -> range:
@@ -41,6 +44,8 @@ Step = Result | SlowWork
 
 class Owner(Protocol):
     """The core or pipeline that created the work, and turns it into results."""
+
+    failures: Failures
 
     def complete(self, work: SlowWork) -> Iterator[Result]: ...
 
@@ -83,12 +88,16 @@ def drive(
             yield step
             continue
         yield from collect(owner, lane)  # This makes room.
-        yield from collect(owner, lane) if lane.submit(step) else owner.skip(step)
+        taken = False
+        with owner.failures.guard("slow lane"):
+            taken = lane.submit(step)
+        yield from collect(owner, lane) if taken else owner.skip(step)
     if wait:
         yield from collect(owner, lane, wait=True)
 
 
 def collect(owner: Owner, lane: Lane, *, wait: bool = False) -> Iterator[Result]:
     """The results of the slow work that is done."""
-    for work in lane.finished(wait=wait):
-        yield from owner.complete(work)
+    with owner.failures.guard("slow lane"):
+        for work in lane.finished(wait=wait):
+            yield from owner.skip(work) if work.cancelled else owner.complete(work)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Literal
 
-OutcomeName = Literal["accepted", "artifact", "gap", "incomplete", "unaligned", "ignored"]
+OutcomeName = Literal["accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed"]
 
 
 class Cause(StrEnum):
@@ -24,6 +24,7 @@ class Cause(StrEnum):
     MARKER_LATE = auto()
     OTHER_CLOCK = auto()
     TOO_MANY_CONDITIONS = auto()
+    PROCESSING_ERROR = auto()
 
 
 _CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
@@ -43,6 +44,7 @@ _CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
     "incomplete": (Cause.BEFORE_START, Cause.AFTER_END, Cause.MARKER_LATE),
     "unaligned": (Cause.OTHER_CLOCK,),
     "ignored": (Cause.TOO_MANY_CONDITIONS,),
+    "failed": (Cause.PROCESSING_ERROR,),
 }
 _OUTCOMES = {cause: outcome for outcome, causes in _CAUSES.items() for cause in causes}
 
@@ -81,3 +83,5 @@ class NoticeCause(StrEnum):
     METHOD_DISABLED = auto()
     STORAGE = auto()
     ENDED_EARLY = auto()
+    PROCESSING_ERROR = auto()
+    RULE_CHANGED = auto()

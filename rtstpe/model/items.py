@@ -169,10 +169,13 @@ class ReadyEpoch:
 class Change:
     """Something done to a run while it went, recorded so that replay can do the same.
 
-    ``arguments`` holds JSON values. Replay delivers all "late" changes before any other item.
+    ``arguments`` holds JSON values. "rules" changes nothing: it holds the rules with which
+    the run began. Replay delivers it and all "late" changes before any other item.
     """
 
-    kind: Literal["marker", "threshold", "bad", "bad_span", "reset", "sham", "stop", "late"]
+    kind: Literal[
+        "marker", "threshold", "bad", "bad_span", "reset", "sham", "stop", "late", "rules"
+    ]
     arguments: dict[str, Any] = field(default_factory=dict)
 
 

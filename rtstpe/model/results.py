@@ -27,7 +27,7 @@ class Outcome:
         Seconds on the LSL clock in a live run, and on the recording's own clock otherwise.
     onset_s : float
         Seconds from the first sample.
-    outcome : {"accepted", "artifact", "gap", "incomplete", "unaligned", "ignored"}
+    outcome : {"accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed"}
     reason : str
         Why it was not accepted, in words that may change between releases.
     cause : str or None

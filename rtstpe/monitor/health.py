@@ -127,8 +127,18 @@ def _recording(status: Status) -> Reading:
 def _trials(status: Status) -> Reading:
     tallies = [tally(outcomes) for outcomes in status["counts"].values()]
     accepted, rejected = (sum(pair[part] for pair in tallies) for part in (0, 1))
-    level = Level.WARNING if rejected > max(accepted, 4) else Level(accepted > 0)
-    return Reading("Trials", f"{accepted} accepted", f"{rejected} rejected", level)
+    level, alert = Level.WARNING if rejected > max(accepted, 4) else Level(accepted > 0), ""
+    # A run of release 0.1.0 has neither key.
+    if failures := status.get("failures"):
+        stages = listing((each["stage"] for each in failures), 3)
+        recording = (
+            "" if status["recorder"]["state"] != "writing" else " The recording is not affected."
+        )
+        alert = f"Processing failed ({stages}), so results are incomplete.{recording}"
+        level, alert = Level.ALARM, f"{alert} {failures[0]['error']}."
+    elif disabled := status.get("disabled_methods"):
+        level, alert = Level.WARNING, f"Disabled after an error: {listing(disabled, 3)}."
+    return Reading("Trials", f"{accepted} accepted", f"{rejected} rejected", level, alert)
 
 
 def _channels(status: Status) -> Reading:

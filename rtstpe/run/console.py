@@ -3,10 +3,12 @@
 import sys
 import threading
 from collections import deque
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
+from functools import partial
 from typing import Any, Protocol, Self
 
 from rtstpe.errors import printable
+from rtstpe.model.failures import Failures
 
 _CLOSE_TIMEOUT_S = 5.0
 
@@ -22,13 +24,13 @@ class StatusView(Protocol):
 
 
 class Console:
-    def __init__(self, view: AbstractContextManager[StatusView]) -> None:
-        self._view = view
+    def __init__(self, view: AbstractContextManager[StatusView], failures: Failures) -> None:
+        self._view, self._failures = view, failures
         self._queue: deque[str | dict[str, Any] | None] = deque(maxlen=200)
         self._woken = threading.Event()
         self._thread = threading.Thread(target=self._print, name="console", daemon=True)
 
-    def show(self, line_or_status: str | dict[str, Any] | None) -> None:
+    def show(self, line_or_status: str | dict[str, Any]) -> None:
         self._queue.append(line_or_status)
         self._woken.set()
 
@@ -37,17 +39,22 @@ class Console:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.show(None)
+        self._queue.append(None)
+        self._woken.set()
         self._thread.join(_CLOSE_TIMEOUT_S)
 
     def _print(self) -> None:
-        with self._view as terminal:
+        guard, terminal = partial(self._failures.guard, "console"), None
+        with guard(), ExitStack() as stack:
+            with guard():
+                terminal = stack.enter_context(self._view)
             while self._woken.wait():
                 self._woken.clear()
                 while self._queue:
                     if (entry := self._queue.popleft()) is None:
                         return
-                    if isinstance(entry, str):
-                        say(entry)
-                    else:
-                        terminal.show(entry)
+                    with guard():
+                        if isinstance(entry, str):
+                            say(entry)
+                        elif terminal is not None:
+                            terminal.show(entry)

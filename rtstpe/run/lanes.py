@@ -1,6 +1,7 @@
 """The core with its two lanes: fast methods on this thread, and slow methods on workers."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Self
 
 from threadpoolctl import threadpool_limits
@@ -13,9 +14,17 @@ from rtstpe.run.slow_lane import ThreadedLane
 
 
 class Lanes:
-    def __init__(self, core: Core, deliver: Callable[[Result], None]) -> None:
+    def __init__(
+        self,
+        core: Core,
+        deliver: Callable[[Result], None],
+        interruptions: Callable[[], int] = lambda: 0,
+    ) -> None:
+        """From the second of the ``interruptions`` on, the slow lane's backlog is skipped."""
         self._core, self._deliver = core, deliver
-        self._slow = ThreadedLane(core.settings.threads, live=core.info.live)
+        self._slow = ThreadedLane(
+            core.settings.threads, live=core.info.live, hurried=lambda: interruptions() > 1
+        )
         # One BLAS thread: more would compete with both lanes, and could change the rounding.
         self._limits = threadpool_limits(1)
 
@@ -32,10 +41,13 @@ class Lanes:
 
     def finish(self) -> None:
         self._deliver_all(drive(self._core.end(), self._core, self._slow, wait=True))
+        self._deliver_all(self._core.unanswered())
 
     def _deliver_all(self, results: Iterable[Result]) -> None:
-        for result in results:
-            self._deliver(result)
+        # An exception that left this loop would drop the rest of the core's step.
+        for result in chain(results, self._core.alarms()):
+            with self._core.failures.guard("results"):
+                self._deliver(result)
 
     def __enter__(self) -> Self:
         return self

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -14,7 +13,7 @@ from pylsl import local_clock
 from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
 from rtstpe.model.causes import NoticeCause
-from rtstpe.model.items import Change, Chunk, Item, Notice, ReadyEpoch, SourceState
+from rtstpe.model.items import Change, Item, Notice
 from rtstpe.model.results import Outcome, Result, Skipped, Trial
 from rtstpe.network import requests
 from rtstpe.network.control import ControlServer, Reply
@@ -22,8 +21,10 @@ from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.publisher import Publisher
 from rtstpe.network.sockets import RunSockets
 from rtstpe.network.wire import Message
+from rtstpe.run.acquisition import Acquisition
 from rtstpe.run.broadcast import Broadcast
 from rtstpe.run.console import Console
+from rtstpe.run.folder import close_results
 from rtstpe.run.lanes import Lanes
 from rtstpe.run.status import file_status, fixed_status
 from rtstpe.storage.format import RECORDING
@@ -38,6 +39,8 @@ _SIGNAL_EVERY_S = 0.05
 _STATUS_EVERY_S = 1.0
 #: How much longer than an epoch a stopping run waits for its last trials.
 _GRACE_S = 1.5
+#: A window that has fetched nothing for this long has all trials. It is given only so long.
+_WINDOW_IDLE_S, _WINDOW_WAIT_S = 1.5, 20.0
 
 
 @dataclass(frozen=True)
@@ -57,112 +60,134 @@ class Outlets:
 
 
 class LiveRun:
-    def __init__(self, source: Source, core: Core, outlets: Outlets) -> None:
+    """Each duty is guarded by itself, so that whatever fails, items are still read and recorded."""
+
+    def __init__(
+        self, source: Source, core: Core, outlets: Outlets, interruptions: Callable[[], int]
+    ) -> None:
         self._source, self._core, self._out = source, core, outlets
+        self._interruptions, self._guard = interruptions, core.failures.guard
+        self._acquisition = Acquisition(source, core.failures)
         self._publisher = Publisher(outlets.sockets.publish)
         self._broadcast = Broadcast(core, self._publisher, outlets.markers)
-        self._lanes = Lanes(core, self._deliver)
+        self._lanes = Lanes(core, self._deliver, interruptions)
         self._unsaved: list[Result] = []
         self._fixed_status = fixed_status(core)
-        self._state, self._source_state, self._source_detail = "running", "waiting", ""
+        self._state = "running"
+        self._last_status: dict[str, Any] = {}
         self._reported: tuple[object, ...] = ()
-        self._failures: set[str] = set()
+        self._storage_failures: set[str] = set()
         self._status_due = self._signal_due = 0.0
         self._started_at, self._give_up_at = time.monotonic(), math.inf
         self._has_deadlines = core.info.live and any(rule.deadline for rule in core.settings.rule)
 
-    def run(self, interruptions: Callable[[], int]) -> dict[str, Any]:
+    def run(self, window_is_open: Callable[[], bool]) -> dict[str, Any]:
         """Run until the source ends or a stop is requested. A second Ctrl-C ends it at once."""
-        out = self._out
-        control = ControlServer(out.sockets.control, self._publisher.run, out.writer.read_trials)
+        core, out = self._core, self._out
+        if rules := [rule.model_dump(exclude_none=True) for rule in core.settings.rule]:
+            self._record(Change("rules", {"rules": rules}))
+        control = ControlServer(
+            out.sockets.control, self._publisher.run, out.writer.read_trials, core.failures
+        )
         with self._lanes:
             try:
-                while self._read() and not self._should_end(interruptions()):
-                    control.serve(self._answer)
-                    self._between_reads()
-                self._finish()
+                while self._read() and not self._should_end():
+                    self._between_reads(control)
             except Exception as error:
-                self._core.cut_short("of an error", f"The run ended early: {error}")
-                with suppress(Exception):
-                    self._finish()
+                core.cut_short("of an error", f"The run ended early: {error}")
                 raise
             finally:
+                self._finish()
+                with self._guard("control request"):
+                    self._serve_window(control, window_is_open)
                 control.close()
-                self._save_results()
-                if out.recorder:
-                    out.recorder.close()
-                summary = out.writer.close(self._core.summary())
+                summary = close_results(core, out.writer)
                 self._state = "finished"
                 self._report()
         return summary
 
     def _read(self) -> bool:
-        items = self._source.read(_READ_S)
+        items = self._acquisition.read(_READ_S)
         self._broadcast.received_at = time.perf_counter()
-        if items is None:
-            self._source_state = "ended"
-            return False
-        for item in items:
+        for item in items or ():
             self._push(item)
-        return True
+        return items is not None
 
     def _push(self, item: Item) -> None:
         """Process an item and then record it, so that copying it does not delay a trial."""
-        if isinstance(item, SourceState):
-            self._source_state, self._source_detail = item.state, item.detail
-        elif self._source_state == "waiting" and isinstance(item, Chunk | ReadyEpoch):
-            self._source_state = "connected"
         try:
-            self._lanes.push(item)
+            with self._guard("core"):
+                self._lanes.push(item)
         finally:
-            if self._out.recorder:
-                self._out.recorder.write(item)
+            self._record(item)
+
+    def _record(self, item: Item) -> None:
+        if self._out.recorder:
+            self._out.recorder.write(item)
 
     def _deliver(self, result: Result) -> None:
-        self._broadcast.publish(result)
         self._unsaved.append(result)
+        with self._guard("publisher"):
+            self._broadcast.publish(result)
         if isinstance(result, Outcome | Trial | Skipped):
             self._expire()  # The rules judge this result next, so they must know the time.
 
     def _expire(self) -> None:
         if self._has_deadlines:
-            for decision in self._core.expire(local_clock()):
-                self._deliver(decision)
+            with self._guard("rules"):
+                for decision in self._core.expire(local_clock()):
+                    self._deliver(decision)
 
     def _save_results(self) -> None:
-        late = self._core.take_late()
-        if self._out.recorder:
-            for change in late:
-                self._out.recorder.write(change)
-        for result in self._unsaved:
-            self._out.writer.write(result)
+        for change in self._core.take_late():
+            self._record(change)
+        unsaved, self._unsaved = [*self._unsaved, *self._core.alarms()], []
+        for result in unsaved:
+            with self._guard("results"):
+                self._out.writer.write(result)
             if isinstance(result, Notice):
-                self._out.console.show(f"Warning: {result.text}")
-        self._unsaved.clear()
+                alarm = result.cause is NoticeCause.PROCESSING_ERROR
+                recording = alarm and self._out.recorder and not self._out.recorder_failure
+                more = " The recording goes on." if recording else ""
+                self._show(f"{'ERROR' if alarm else 'Warning'}: {result.text}{more}")
 
-    def _between_reads(self) -> None:
-        self._publisher.note_subscriptions()
-        self._lanes.collect()
-        self._expire()
-        for notice in self._core.advise():
-            self._deliver(notice)
-        self._save_results()
+    def _show(self, line_or_status: str | dict[str, Any]) -> None:
+        with self._guard("console"):
+            self._out.console.show(line_or_status)
+
+    def _between_reads(self, control: ControlServer) -> None:
         now = time.monotonic()
+        with self._guard("control request"):
+            control.serve(self._answer)
+        with self._guard("publisher"):
+            self._publisher.note_subscriptions()
+        with self._guard("slow lane"):
+            self._lanes.collect()
+        self._expire()
+        with self._guard("warnings"):
+            for notice in self._core.advise():
+                self._deliver(notice)
+        with self._guard("results"):
+            self._save_results()
         if now >= self._signal_due:
             self._signal_due = now + _SIGNAL_EVERY_S
-            self._broadcast.publish_signal()
+            with self._guard("publisher"):
+                self._broadcast.publish_signal()
         if now >= self._status_due or self._states() != self._reported:
             self._status_due = now + _STATUS_EVERY_S
             self._report()
 
-    def _should_end(self, interruptions: int) -> bool:
-        if interruptions and self._state != "stopping":
+    def _should_end(self) -> bool:
+        core, interruptions = self._core, self._interruptions()
+        # The core may be too broken to see that its time is up.
+        overdue = core.failures and self._acquisition.seconds > core.end_s + _GRACE_S
+        if (interruptions or overdue) and self._state != "stopping":
             self._stop()
-        now, duration = time.monotonic(), self._core.settings.duration
+        now, duration = time.monotonic(), core.settings.duration
         # Without signal, --duration goes by the clock.
-        idle = self._source_state != "connected" and self._core.info.live
+        idle = self._acquisition.state != "connected" and core.info.live
         timed_out = idle and duration is not None and now > self._started_at + duration + _GRACE_S
-        return self._core.done or timed_out or now > self._give_up_at or interruptions > 1
+        return core.done or timed_out or now > self._give_up_at or interruptions > 1
 
     def _stop(self) -> None:
         settings = self._core.settings
@@ -173,25 +198,45 @@ class LiveRun:
             self._source.paused = False
 
     def _finish(self) -> None:
+        """Settle the last trials, and close the recording."""
         self._state = "stopping"
         self._report()
-        self._lanes.finish()
+        with self._guard("core"):
+            self._lanes.finish()
+        with self._guard("results"):
+            self._save_results()
+        if self._out.recorder:
+            self._out.recorder.close()
+
+    def _serve_window(self, control: ControlServer, is_open: Callable[[], bool]) -> None:
+        """A short run can end before its window has fetched the trials that it is to keep."""
+        give_up_at = time.monotonic() + _WINDOW_WAIT_S
+        while is_open() and not self._interruptions() and (now := time.monotonic()) < give_up_at:
+            if control.fetched_at is not None and now > control.fetched_at + _WINDOW_IDLE_S:
+                break
+            control.serve(self._answer)
+            self._publisher.note_subscriptions()
+            time.sleep(_READ_S)
 
     def _states(self) -> tuple[object, ...]:
-        return self._state, self._source_state, self._out.recorder_failure, self._out.writer.failure
+        storage = self._out.recorder_failure, self._out.writer.failure
+        return self._state, self._acquisition.state, len(self._core.failures.by_stage), *storage
 
     def _report(self) -> None:
         self._reported = self._states()
-        status = self._status()
-        for failure in {
-            status[part]["detail"] for part in ("recorder", "results")
-        } - self._failures:
-            if failure:
-                self._failures.add(failure)
+        for failure in (self._out.recorder_failure, self._out.writer.failure):
+            if failure and failure not in self._storage_failures:
+                self._storage_failures.add(failure)
                 self._core.note(Notice(failure, NoticeCause.STORAGE))
-                self._out.console.show(f"ERROR: {failure}")
-        self._publisher.send("status", lambda: Message("status", status))
-        self._out.console.show(status)
+                self._show(f"ERROR: {failure}")
+        with self._guard("status"):
+            self._last_status = self._status()
+        # If that failed, the last one that could be made still carries the alarm and the end.
+        status = self._last_status | {"state": self._state, "failures": self._core.failures.rows()}
+        with self._guard("publisher"):
+            self._publisher.send("status", lambda: Message("status", status))
+        if self._last_status:
+            self._show(status)
 
     def _status(self) -> dict[str, Any]:
         core, out = self._core, self._out
@@ -201,8 +246,8 @@ class LiveRun:
                 "name": core.info.name,
                 "sfreq": core.info.sfreq,
                 "seconds": core.seconds,
-                "state": self._source_state,
-                "detail": self._source_detail,
+                "state": self._acquisition.state,
+                "detail": self._acquisition.detail,
                 "pausable": isinstance(self._source, PacedSource),
             },
             "recorder": file_status(out.recorder and out.folder / RECORDING, out.recorder_failure),

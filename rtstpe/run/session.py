@@ -10,7 +10,7 @@ from typing import Any
 
 from rtstpe.config.settings import Settings
 from rtstpe.core.engine import Core
-from rtstpe.errors import InputError, RunError
+from rtstpe.errors import InputError
 from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.sockets import RunSockets
 from rtstpe.run.console import Console, StatusView, say
@@ -18,6 +18,7 @@ from rtstpe.run.folder import open_results
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.run.live import LiveRun, Outlets
 from rtstpe.run.opening import open_recording, open_source
+from rtstpe.run.verdict import raise_if_failed
 from rtstpe.run.warm_up import warm_up
 from rtstpe.storage.folder import prepare_folder
 from rtstpe.storage.format import RECORDING
@@ -71,7 +72,9 @@ def run_session(
         for notice in core.first_notices:
             say(f"Warning: {notice.text}")
         say(f"Publishing on {sockets.endpoint}. Ctrl-C stops.")
-        window = open_window(sockets.local_endpoint)
+        window = None
+        with core.failures.guard("monitor"):
+            window = open_window(sockets.local_endpoint)
         if window:
             stack.callback(_close_window, window, interrupts, ends_with_window)
 
@@ -79,15 +82,18 @@ def run_session(
             closed = ends_with_window and window is not None and window.poll() == 0
             return interrupts.count + closed
 
+        def window_is_open() -> bool:
+            return window is not None and window.poll() is None
+
         # A full garbage collection of everything imported would delay a trial by tens of ms.
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        with Console(status_view) as console:
+        with Console(status_view, core.failures) as console:
             outlets = Outlets(sockets, markers, folder, writer, recorder, console)
-            summary = LiveRun(source, core, outlets).run(interruptions)
-    if failure := outlets.recorder_failure or writer.failure:
-        raise RunError(failure)
+            summary = LiveRun(source, core, outlets, interruptions).run(window_is_open)
+    storage_failure = outlets.recorder_failure or writer.failure
+    raise_if_failed(core.failures, storage_failure, folder, recorded=recorder is not None)
     return folder, summary
 
 

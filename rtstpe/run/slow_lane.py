@@ -4,7 +4,8 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Self
@@ -17,6 +18,7 @@ CAPACITY = 64
 #: Trials that wait in a replay: just enough to keep the workers busy.
 _REPLAY_BACKLOG = 8
 _NICENESS = 10
+_POLL_S = 0.1
 
 
 def _lower_priority() -> None:
@@ -29,14 +31,19 @@ def _lower_priority() -> None:
 
 
 class ThreadedLane:
-    """When it is full, a live run's lane refuses more work, and any other run's waits."""
+    """When it is full, a live run's lane refuses more work, and any other run's waits.
 
-    def __init__(self, threads: int | None, *, live: bool) -> None:
+    Once ``hurried()`` is true it waits for nothing, and hands unfinished work back as cancelled.
+    """
+
+    def __init__(
+        self, threads: int | None, *, live: bool, hurried: Callable[[], bool] = lambda: False
+    ) -> None:
         self._pool = ThreadPoolExecutor(
             threads or available_cores(), "slow", initializer=_lower_priority if live else None
         )
         self._queue: deque[tuple[SlowWork, list[Future[None]]]] = deque()
-        self._live = live
+        self._live, self._hurried = live, hurried
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -54,12 +61,18 @@ class ThreadedLane:
             len(self._queue) > leaving or all(part.done() for part in reversed(self._queue[0][1]))
         ):
             work, parts = self._queue.popleft()
+            while not self._hurried() and futures.wait(parts, _POLL_S).not_done:
+                pass
+            work.cancelled = not all(part.done() for part in parts)
             for part in parts:
-                part.result()
+                if work.cancelled:
+                    part.cancel()
+                else:
+                    work.error = work.error or part.exception()
             yield work
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(wait=not self._hurried(), cancel_futures=True)

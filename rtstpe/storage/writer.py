@@ -118,7 +118,8 @@ class ResultWriter:
         while self._backlog and (results := self._backlog.take(0)):
             with self._lock:
                 pass  # Wait until `write` has also announced the result to its spool.
-            self._save(results[0])
+            with self._noting_failure():
+                self._save(results[0])
 
     def _save(self, result: Saved) -> None:
         with self._noting_failure():
@@ -178,7 +179,7 @@ class ResultWriter:
             causes.append(NoticeCause.STORAGE.value)
         ours = {
             "rtstpe_version": version("rtstpe"),
-            "complete": self.failure is None,
+            "complete": self.failure is None and not summary.get("failures"),
             "layout": layout_values(self._layout),
             "event_id": event_ids(self._conditions, self._settings),
             "epochs": exported,

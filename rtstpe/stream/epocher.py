@@ -8,6 +8,7 @@ import numpy as np
 from rtstpe.arrays import Float64
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, Rejection
+from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.results import Outcome
 from rtstpe.settings.events import MAX_CONDITIONS
 from rtstpe.stream.bandpass import filter_backward
@@ -43,11 +44,16 @@ class Epocher:
     """Holds the ``pending`` stimuli, and runs the backward filter pass over each one's epoch."""
 
     def __init__(
-        self, buffer: RollingBuffer, geometry: EpochGeometry, sections: Float64, exact: bool
+        self,
+        buffer: RollingBuffer,
+        geometry: EpochGeometry,
+        sections: Float64,
+        exact: bool,
+        failures: Failures,
     ) -> None:
         self.pending: list[Stimulus] = []
         self._buffer, self._geometry, self._sections = buffer, geometry, sections
-        self._exact = exact
+        self._exact, self._failures = exact, failures
         self._edge = design_edge(sections, buffer.sfreq, geometry.last - geometry.first + 1)
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
@@ -71,9 +77,14 @@ class Epocher:
                         (max(last, stimulus.hold_until), stimulus.trial, stimulus, rejection)
                     )
         for _, _, stimulus, rejection in sorted(due):
-            self.pending.remove(stimulus)
             rejection = SURPLUS if stimulus.surplus else rejection
-            yield Cut(self._outcome(stimulus), rejection) if rejection else self._cut(stimulus)
+            try:
+                cut = Cut(self._outcome(stimulus), rejection) if rejection else self._cut(stimulus)
+            except Exception as error:
+                self._failures.add("epocher", error)
+                cut = Cut(self._outcome(stimulus), FAILED)
+            self.pending.remove(stimulus)
+            yield cut
 
     def stop_holding(self) -> None:
         """No more signal is coming for now, so match markers with what there is."""

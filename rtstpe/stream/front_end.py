@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtstpe.arrays import Float32
+from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.names import find_channel
-from rtstpe.errors import InputError
 from rtstpe.events.stimuli import Stimulus, StimulusSelector
 from rtstpe.events.triggers import TriggerDecoder
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
+from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.items import Chunk, Notice, ReadyEpoch, StreamInfo
 from rtstpe.model.results import Outcome
 from rtstpe.settings.stages import StreamSettings
@@ -38,9 +38,11 @@ Event = Stimulus | Cut | Notice
 class FrontEnd:
     """Announces each selected marker as a `Stimulus`, and later gives exactly one `Cut` for it."""
 
-    def __init__(self, info: StreamInfo, settings: StreamSettings) -> None:
+    def __init__(self, info: StreamInfo, settings: StreamSettings, failures: Failures) -> None:
         check_stream(info)
-        self._info, self._settings = info, settings
+        self._info, self._settings, self._failures = info, settings, failures
+        #: An exception has cost samples, so the next ones follow a gap.
+        self._after_failure = False
         self.selection = Selection.of(info, settings)
         geometry = EpochGeometry.of(info, settings, self.selection)
         self.layout = geometry.layout
@@ -58,7 +60,7 @@ class FrontEnd:
         self.health = Health(info, self.selection.names, self.quality)
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
-        self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps)
+        self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps, failures)
         self._early_markers: list[tuple[str, float, float]] = []
         self._triggers = TriggerDecoder.of(info, settings)
         self._idle_told = settings.trigger_idle is not None
@@ -77,14 +79,16 @@ class FrontEnd:
 
     def push_chunk(self, chunk: Chunk) -> Iterator[Event]:
         data = np.require(chunk.data, np.float32, ("C", "W", "A"))
-        stamps = np.require(chunk.stamps, np.float64, ("C", "W", "A"))
-        if stamps.ndim != 1 or data.shape != (len(stamps), len(self._info.channels)):
-            raise InputError(
-                f"A chunk has the shape {data.shape} and {stamps.size} stamps. It must be samples "
-                f"x {len(self._info.channels)} channels, with one stamp for each sample."
-            )
-        if len(stamps):
-            yield from self._process(self._clock.push(data, stamps))
+        timestamps = np.require(chunk.stamps, np.float64, ("C", "W", "A"))
+        if not len(timestamps):
+            return
+        try:
+            stretches = self._clock.push(data, timestamps)
+        except Exception as error:
+            self._failures.add("clock", error)
+            self._clock = SampleClock(self._info.sfreq, self._info.exact_stamps)
+            stretches = [Stretch(data, timestamps, FAILED, trusted=False)]
+        yield from self._process(stretches)
 
     def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
         """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
@@ -134,6 +138,11 @@ class FrontEnd:
         cause = Cause.AFTER_END if final else Cause.SOURCE_BREAK
         yield from self._epocher.abandon(cut_off, Rejection(cause, reason))
 
+    def recover(self) -> Iterator[Event]:
+        """After an exception in the middle of an item: fail the open epochs, and start afresh."""
+        self._after_failure = True
+        yield from self._epocher.abandon(list(self._epocher.pending), FAILED)
+
     def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
         """The filtered, re-referenced signal from sample ``since`` on, decimated for display.
 
@@ -164,17 +173,42 @@ class FrontEnd:
             while at < len(stretch.times) and not self.done:
                 piece = slice(at, at + self.quality.room)
                 data, start = stretch.data[piece], self.buffer.count
-                raw, filtered = self._filter.push(data)
                 times = stretch.times[piece] + self.offsets["signal"]
-                self.buffer.append(filtered, times, gap, stretch.trusted)
-                yield from self._find_stimuli(data, start)
-                yield from self._epocher.ready()
+                signals = self._store(data, times, gap, stretch.trusted)
+                with self._failures.guard("triggers"):
+                    yield from self._find_stimuli(data, start)
+                with self._failures.guard("epocher") as epoching:
+                    yield from self._epocher.ready()
+                if epoching.failed:
+                    yield from self._epocher.abandon(list(self._epocher.pending), FAILED)
                 # After epoching, so that an epoch sees the same bad channels at any chunk size.
-                if self.quality.add(raw, filtered):
-                    yield from self.health.review(data[-1], self._clock.true_sfreq)
-                    if self.buffer.seconds >= self.stimuli.end_s:
-                        self.stimuli.closed = True
+                reviewed = False
+                with self._failures.guard("channel quality"):
+                    if signals and (reviewed := self.quality.add(*signals)):
+                        yield from self.health.review(data[-1], self._clock.true_sfreq)
+                if (reviewed or self._failures) and self.buffer.seconds >= self.stimuli.end_s:
+                    self.stimuli.closed = True
                 gap, at = None, piece.stop
+
+    def _store(
+        self, data: Float32, times: Float64, gap: Rejection | None, trusted: bool
+    ) -> tuple[Float32, Float32] | None:
+        """Filter samples into the buffer. Returns them raw and filtered, unless that failed.
+
+        Samples that fail still take their place, so that their triggers get an outcome.
+        """
+        signals = None
+        with self._failures.guard("filter"):
+            if self._after_failure:
+                gap = FAILED
+                self._filter.restart()
+            signals = self._filter.push(data)
+        if signals is None:
+            gap, trusted = FAILED, False
+        rows = signals[1] if signals else np.zeros((len(data), len(self.selection.columns)), "f4")
+        self.buffer.append(rows, times, gap, trusted)
+        self._after_failure = gap is FAILED and not trusted
+        return signals
 
     def _find_stimuli(self, data: Float32, start: int) -> Iterator[Event]:
         early, self._early_markers = self._early_markers, []

@@ -1,16 +1,20 @@
 """What a source is, and the address that names one."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Self, TypeVar
 from urllib.parse import parse_qsl
 
+import numpy as np
 from pydantic import BaseModel
 
-from rtstpe.model.items import Item, StreamInfo
+from rtstpe.errors import InputError
+from rtstpe.model.items import Chunk, ClockOffset, Item, Marker, ReadyEpoch, StreamInfo
 from rtstpe.text.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -63,6 +67,42 @@ class Source(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def checked_item(item: object, info: StreamInfo) -> Item:
+    """An item in the types that the core and the recorder expect, or else `InputError`."""
+    if not isinstance(item, Item):
+        raise InputError(f"Push a Chunk, a Marker or a source's items, not {type(item).__name__}.")
+    if isinstance(item, Chunk):
+        return _checked_chunk(item, len(info.channels))
+    if isinstance(item, Marker):
+        if not isinstance(item.stamp, Real):
+            raise InputError(f"A marker's stamp must be a number of seconds, not {item.stamp!r}.")
+        return Marker(float(item.stamp), str(item.label))
+    if isinstance(item, ReadyEpoch) and info.epoch_shape:
+        shape = (len(info.channels), info.epoch_shape[1])
+        if np.shape(item.data) != shape:
+            raise InputError(
+                f"An epoch has the shape {np.shape(item.data)}, and must have {shape}."
+            )
+    if isinstance(item, ClockOffset):
+        numbers = isinstance(item.offset, Real) and isinstance(item.measured_at, Real)
+        if not (numbers and math.isfinite(item.offset)):
+            raise InputError(f"A clock offset must be a number of seconds, unlike {item}.")
+    return item
+
+
+def _checked_chunk(chunk: Chunk, n_channels: int) -> Chunk:
+    try:
+        data, timestamps = np.asarray(chunk.data, np.float32), np.asarray(chunk.stamps, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A chunk must hold arrays of numbers ({error}).") from None
+    if timestamps.ndim != 1 or data.shape != (len(timestamps), n_channels):
+        raise InputError(
+            f"A chunk has the shape {data.shape} and {timestamps.size} stamps. It must be "
+            f"samples x {n_channels} channels, with one stamp for each sample."
+        )
+    return chunk if data is chunk.data and timestamps is chunk.stamps else Chunk(data, timestamps)
 
 
 @dataclass(frozen=True)
