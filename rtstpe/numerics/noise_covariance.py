@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from rtstpe.arrays import Bools, Float32
+from rtstpe.arrays import Bools, Float32, Float64
 
 _SHRINKAGE = 0.3
 #: Keeps the inverse finite for an average reference, bridged electrodes and noise-free data.
@@ -17,6 +17,7 @@ class NoiseCovariance:
         self.covariance: Float32 = np.zeros((channels, channels), np.float32)
         self.precision: Float32 = np.eye(channels, dtype=np.float32)
         self._seen = np.zeros(channels, np.bool_)
+        self._loading = np.zeros(channels)
 
     def add(self, residuals: Float32, good: Bools, share: float) -> None:
         """Mix in channels x samples of noise, with the weight ``share``."""
@@ -27,18 +28,23 @@ class NoiseCovariance:
             return
         # A filled-in channel lacks its own noise, and would look too good on its return.
         known = np.flatnonzero(~good & self._seen)
-        self.covariance[known, known] += share / self.precision[known, known]
+        own = np.maximum(1 / self.precision[known, known] - self._loading[known], 0)
+        self.covariance[known, known] += share * own
         new = np.flatnonzero(good & ~self._seen)
         self.covariance[new, new] += (1 - share) * np.mean(residuals[new] ** 2, axis=1)
         self._seen |= good
 
-    def invert(self, samples: int) -> None:
-        """Invert the covariance, shrunk toward its diagonal the more, the fewer its ``samples``."""
+    def invert(self, samples: int, loading: Float64 | float = 0.0) -> None:
+        """Invert the covariance, shrunk toward its diagonal the more, the fewer its ``samples``.
+
+        Each channel's variance is first raised by the share ``loading`` (diagonal loading).
+        """
         matrix = self.covariance.astype(np.float64)
         variances = np.diag(matrix).copy()
         shrinkage = max(_SHRINKAGE * len(matrix) / (len(matrix) + samples), _LEAST_SHRINKAGE)
         matrix *= 1 - shrinkage
-        np.fill_diagonal(matrix, variances + 1e-4 * variances.mean() + 1e-12)
+        self._loading = loading * variances
+        np.fill_diagonal(matrix, variances + self._loading + 1e-4 * variances.mean() + 1e-12)
         factor, _ = lapack.dpotrf(matrix.T, overwrite_a=True)
         half = lapack.dpotri(factor, overwrite_c=True)[0].astype(np.float32)
         self.precision = np.ascontiguousarray(half + half.T)

@@ -1,10 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from rtstpe.config.settings import Settings
 from rtstpe.methods.spatial.estimator import SpatialEstimator
-from tests.support import known_responses
-from tests.support.known_responses import correlation, known_trials, layout_of, run_method, stacked
+from tests.support.known_responses import (
+    N100,
+    coloured_noise,
+    correlation,
+    known_trials,
+    layout_of,
+    run_method,
+    stacked,
+    wave,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 PATTERN = np.array([0.1, 0.4, 1.0, 0.6, 0.2, 0.0, -0.3, 0.3])
@@ -14,7 +24,7 @@ def with_shared_noise(count, pattern=PATTERN):
     """Three strong sources on every channel, which a spatial filter can cancel."""
     layout, rng = layout_of(len(pattern)), np.random.default_rng(5)
     known = known_trials(layout, count, 0.7, pattern=pattern)
-    sources = known_responses.coloured_noise(rng, layout_of(3), count)
+    sources = coloured_noise(rng, layout_of(3), count)
     known.trials += (2 * rng.normal(size=(len(pattern), 3)) @ sources).astype(np.float32)
     return layout, known
 
@@ -76,3 +86,57 @@ def test_the_warm_up_gives_one_measured_row_of_the_trial():
         assert estimate.warmup
         assert (estimate.data == trial).all(axis=1).any()
         assert estimate.measures.amplitude_uv.shape == (2, 1)
+
+
+TWO = Settings(tmax=0.7, component=["N100:neg:50:150", "P300:pos:250:500"])
+PARIETAL = np.array([0.0, -0.1, 0.1, 0.3, 0.6, 1.0, 0.5, 0.2])
+
+
+def with_two_patterns(count, share=1.0):
+    """An N100 at E2, and a P300 at E5 in this share of the trials. Also the true amplitudes."""
+    layout, rng = layout_of(8, 125.0, TWO), np.random.default_rng(1)
+    early = known_trials(layout, count, 1.0, shapes=(N100,), pattern=PATTERN)
+    late = known_trials(layout, count, 0.0, shapes=((8, 350, 50),), pattern=PARIETAL, seed=1)
+    present = rng.random(count) < share
+    noise = 2 * rng.normal(size=(8, 3)) @ coloured_noise(rng, layout_of(3, 125.0, TWO), count)
+    trials = early.trials + present[:, None, None] * late.trials + noise
+    true = np.column_stack([early.amplitude_uv[:, 0], present * late.amplitude_uv[:, 0]])
+    return layout, trials.astype(np.float32), true
+
+
+def test_each_component_is_measured_as_well_as_alone_and_at_its_own_channel():
+    layout, trials, true = with_two_patterns(160)
+    method = SpatialEstimator(layout, TWO)
+    estimates = run_method(method, trials)[40:]
+    assert (method.channel, method.channels) == ("E2", ["E2", "E5"])
+    assert estimates[-1].data.shape == (1, layout.n_times)
+    for index, component in enumerate(layout.components):
+        alone = SpatialEstimator(replace(layout, components=(component,)), TWO)
+        separate = stacked(run_method(alone, trials)[40:], "amplitude_uv")[:, 0, 0]
+        found, wanted = stacked(estimates, "amplitude_uv")[:, index, 0], true[40:, index]
+        assert correlation(found, wanted) > max(correlation(separate, wanted) - 0.03, 0.85)
+        assert found.mean() == pytest.approx(wanted.mean(), rel=0.15)
+    waveform = np.mean([each.data[0] for each in estimates], axis=0)
+    assert (waveform.min(), waveform.max()) == pytest.approx(true.mean(axis=0), rel=0.2)
+
+
+def test_a_component_in_a_fifth_of_the_trials_has_its_true_size_there_and_none_elsewhere():
+    layout, trials, true = with_two_patterns(300, share=0.2)
+    estimates, true = run_method(SpatialEstimator(layout, TWO), trials)[40:], true[40:, 1]
+    window = wave(layout, (1, 350, 50))[layout.window(250, 500)]
+    for field, size in (("amplitude_uv", 1.0), ("mean_uv", window.mean())):
+        found = stacked(estimates, field)[:, 1, 0] / size
+        assert found[true != 0].mean() == pytest.approx(true[true != 0].mean(), rel=0.15)
+        assert abs(found[true == 0].mean()) < 0.5
+
+
+@pytest.mark.parametrize("late", [[0], [3], [0, 1, 7]])
+def test_a_channel_that_becomes_good_leaves_the_amplitudes_as_they_were(late):
+    layout, known = with_shared_noise(160)
+    good = np.ones((160, 8), bool)
+    good[:80, late] = False
+    estimates = run_method(SpatialEstimator(layout, Settings()), known.trials, good)
+    found, true = stacked(estimates, "amplitude_uv")[:, 0, 0], known.amplitude_uv[:, 0]
+    for start in range(60, 160, 10):
+        part = slice(start, start + 10)
+        assert found[part].mean() == pytest.approx(true[part].mean(), rel=0.2)

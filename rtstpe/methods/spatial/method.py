@@ -7,8 +7,9 @@ SPATIAL = Method(
     name="spatial",
     build=deferred("rtstpe.methods.spatial.estimator:SpatialEstimator"),
     channels=("spatial",),
-    sentence="a scaled and shifted average, fitted after a learned spatial filter (spatial)",
+    sentence="a scaled and shifted average, fitted after a learned spatial filter for each "
+    "component (spatial)",
     cost=5,
-    metrics=("channel",),
+    metrics=("channel", "channels"),
     has_trend=True,
 )
