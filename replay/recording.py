@@ -1,6 +1,6 @@
 """What every reader makes of a file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -15,6 +15,7 @@ from rtstpe.channels.names import unique_names
 from rtstpe.channels.units import microvolts_per
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
+from rtstpe.events.conditions import Conditions
 from rtstpe.events.labels import code_of
 from rtstpe.model.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
 from rtstpe.text.forms import Number
@@ -34,6 +35,7 @@ class FileOptions(Strict):
     unit: str | None = None
     rate: Annotated[Number, Field(ge=1, le=1e6)] | None = None
     stream: str | None = None
+    clock: Literal["start", "file"] | None = None
     bits: Literal["16", "32"] | None = None
 
 
@@ -43,6 +45,10 @@ class Request(NamedTuple):
     path: Path
     options: FileOptions
     settings: Settings
+
+    def conditions(self, labels: Iterable[str] = ()) -> Conditions:
+        """What ``--event`` asks for, given that these labels occur."""
+        return Conditions(self.settings.event, labels)
 
     def asked_codes(self) -> set[str]:
         """The event codes that ``--event`` names."""
@@ -79,6 +85,8 @@ class Recording:
     notices: list[str] = field(default_factory=list)
     #: Stretches whose samples are no EEG, such as an impedance check. They become gaps.
     gaps: list[Annotation] = field(default_factory=list)
+    #: The first sample's time on the file's own clock, where ``signal()`` counts from 0 instead.
+    first_time: float = 0.0
 
 
 def named_channels(labels: Sequence[str | None]) -> tuple[Channel, ...]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from rtstpe.arrays import Float64
 from rtstpe.errors import InputError
+from rtstpe.text.dates import parse_date_time
 from rtstpe.text.decoding import decode, encoding_of, read_bytes
 from rtstpe.text.tables import (
     Row,
@@ -34,10 +35,10 @@ _UNIT = re.compile(r"[(\[].*[)\]]|\w{0,5}v(olts?)?|\w?s|sec(onds)?|n/a|-", re.IG
 
 
 class Block(NamedTuple):
-    """``numbers`` is rows x the columns asked for. ``texts`` has the cells of the text column."""
+    """``numbers`` is rows x the columns asked for. ``texts`` has each text column's cells."""
 
     numbers: Float64
-    texts: list[str]
+    texts: list[list[str]]
 
 
 class SampleTable:
@@ -61,6 +62,7 @@ class SampleTable:
         width = max((len(row.cells) for row in later), default=0)
         later = later[: max(3, _SAMPLED_CELLS // max(width, 1))]
         self._numeric = [column for column in range(width) if _mostly_numbers(later, column)]
+        self._dates = [column for column in range(width) if _are_precise_dates(later, column)]
         first = self._first_of_samples(rows, width)
         if first is None:
             raise InputError(
@@ -79,7 +81,11 @@ class SampleTable:
     def is_numeric(self, column: int) -> bool:
         return column in self._numeric
 
-    def blocks(self, columns: list[int], text_column: int | None) -> Iterator[Block]:
+    def has_dates(self, column: int) -> bool:
+        """Whether it holds dates or times of day that can time samples. They read as seconds."""
+        return column in self._dates
+
+    def blocks(self, columns: list[int], texts: list[int]) -> Iterator[Block]:
         """The rows in blocks. Blank rows are skipped, and empty cells are NaN.
 
         Raises UnicodeDecodeError if a file that began as ASCII turns out not to be UTF-8.
@@ -96,8 +102,8 @@ class SampleTable:
                 if cut:
                     lines.pop(number, None)
                 if lines:
-                    yield self._parsed(lines, columns, text_column) or self._parsed_by_cell(
-                        lines, columns, text_column
+                    yield self._parsed(lines, columns, texts) or self._parsed_by_cell(
+                        lines, columns, texts
                     )
 
     def _first_of_samples(self, rows: list[Row], width: int) -> int | None:
@@ -107,7 +113,10 @@ class SampleTable:
             # Channels may have numbers for names. But below a header, a word is a bad cell.
             is_clean = all(_is_number(cell) or is_missing(cell) for cell in cells)
             has_header = index > 0 and len(rows[index - 1].cells) >= width
-            if numbers and (is_clean or (has_header and 2 * numbers > len(cells))):
+            is_dated = any(parse_date_time(row.cell(column)) is not None for column in self._dates)
+            if (numbers or (is_dated and has_header)) and (
+                is_clean or (has_header and 2 * numbers > len(cells))
+            ):
                 return index
         return None
 
@@ -130,10 +139,12 @@ class SampleTable:
         columns = range(max(width, len(header.cells)))
         return [header.cell(c).lstrip("#% ") for c in columns], [units.cell(c) for c in columns]
 
-    def _parsed(self, lines: dict[int, str], columns: list[int], text: int | None) -> Block | None:
+    def _parsed(self, lines: dict[int, str], columns: list[int], texts: list[int]) -> Block | None:
         """Parse quickly with pandas, or return None if any row needs parsing cell by cell."""
         width = len(self.header)
-        types: dict[int, Any] = {c: float if c in columns else str for c in range(width)}
+        dates = [column for column in columns if column in self._dates]
+        floats = set(columns).difference(dates)
+        types: dict[int, Any] = {c: float if c in floats else str for c in range(width)}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
@@ -146,17 +157,19 @@ class SampleTable:
                     dtype=types,
                     skipinitialspace=True,
                     keep_default_na=False,
-                    na_values={column: ["", "NaN", "nan"] for column in columns},
+                    na_values={column: ["", "NaN", "nan"] for column in floats},
                 )
         except (ValueError, pd.errors.ParserWarning):
             return None
         if len(frame) != len(lines):
             return None
-        texts = [] if text is None else frame[text].fillna("").str.strip().tolist()
-        return Block(frame[columns].to_numpy(float), texts)
+        cells = [frame[column].fillna("").str.strip().tolist() for column in texts]
+        for column in dates:
+            frame[column] = frame[column].fillna("").map(parse_date_time)
+        return Block(frame[columns].to_numpy(float), cells)
 
-    def _parsed_by_cell(self, lines: dict[int, str], columns: list[int], text: int | None) -> Block:
-        numbers, texts = [], []
+    def _parsed_by_cell(self, lines: dict[int, str], columns: list[int], texts: list[int]) -> Block:
+        numbers, rows = [], []
         for line, content in lines.items():
             row = next(split_rows(content, self.separator), Row(line, ()))
             if list(row.cells) == self.header or content.lstrip().startswith(("# ", "%")):
@@ -166,11 +179,15 @@ class SampleTable:
                     f"{self.path}, line {line}: {len(row.cells)} values, but the table has "
                     f"{len(self.header)} columns. Correct that row."
                 )
-            numbers.append([self._number(row.cell(column), line) for column in columns])
-            texts.append("" if text is None else row.cell(text))
-        return Block(np.array(numbers, float).reshape(-1, len(columns)), texts)
+            numbers.append([self._number(row, column, line) for column in columns])
+            rows.append(row)
+        cells = [[row.cell(column) for row in rows] for column in texts]
+        return Block(np.array(numbers, float).reshape(-1, len(columns)), cells)
 
-    def _number(self, cell: str, line: int) -> float:
+    def _number(self, row: Row, column: int, line: int) -> float:
+        cell = row.cell(column)
+        if column in self._dates and (seconds := parse_date_time(cell)) is not None:
+            return seconds
         if is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
             return np.nan
         if (value := parse_number(cell, self.decimal or ".")) is None:
@@ -182,6 +199,11 @@ class SampleTable:
 
 def _is_number(cell: str) -> bool:
     return cell.lower() == "nan" or any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def _are_precise_dates(rows: list[Row], column: int) -> bool:
+    times = [time for row in rows if (time := parse_date_time(row.cell(column))) is not None]
+    return 2 * len(times) > len(rows) and any(time % 1 for time in times)
 
 
 def _mostly_numbers(rows: list[Row], column: int) -> bool:

@@ -20,7 +20,8 @@ _DECLARED: dict[ChannelKind, str] = {
 }
 _NAMED: dict[ChannelKind, str] = {
     "trigger": r"(dig )?d?trig(ger)?s?[ _]?\d*|trg|status|sti[ _]?\d*|stim([ _]?channel)?"
-    r"|markers?[ _]?\d*|(events?|marker|trigger)([ _]?channel)?",
+    r"|markers?[ _]?\d*|(events?|marker|trigger)([ _]?channel)?"
+    r"|(din|ttl)[ _]?\d+|mk[ _]?idx",
     "eog": r".*eog.*|[hv]eo[ _-]?[lrud+-]?|(lo|io|so)[12]|[lr]oc(-.*)?|[lr][hv]e|.*\beye\b.*",
     "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*|chin.*",
