@@ -12,6 +12,7 @@ GROUPS = {
         "filter_edge",
         "denoising_quality",
         "single_trial_accuracy",
+        "conditions",
         "detection",
         "trend",
         "target_score",

@@ -3,18 +3,15 @@
 python -m benchmarks.target_score
 """
 
-from collections.abc import Iterator
-
-import mne
 import numpy as np
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
-from scipy.io import loadmat
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
-from benchmarks.harness import DATA, print_table, verdict
+from benchmarks.conditions_recordings import spellers
+from benchmarks.harness import print_table, verdict
 from benchmarks.single_trial_accuracy_truth import Background, process, trials_of
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.config.settings import Settings
@@ -24,20 +21,6 @@ FIRST_SCORED = 300
 REFIT_EVERY = 100
 SHUFFLES = 5
 SETTINGS = Settings(methods=(), event=["target=target", "other=other"], target="target")
-
-
-def recordings() -> Iterator[tuple[str, Background, Ints, Bools]]:
-    """A name, the EEG, the stimuli's sample numbers and which of them are targets."""
-    for path in sorted((DATA / "erp/gtec_p300").glob("*.mat")):
-        content = loadmat(path, squeeze_me=True)
-        onsets = np.flatnonzero(content["trig"])
-        names = tuple(f"E{number}" for number in range(1, 9))
-        eeg = Background(names, float(content["fs"]), content["y"].T)
-        yield f"gtec_p300 {path.stem}", eeg, onsets, content["trig"][onsets] == 1
-    raw = mne.io.read_raw_gdf(DATA / "erp/openvibe_p300/data_sample_8ch.gdf", verbose="error")
-    events, _ = mne.events_from_annotations(raw, {"33285": 1, "33286": 0}, verbose="error")
-    eeg = Background(tuple(raw.ch_names), raw.info["sfreq"], raw.get_data(units="uV"))
-    yield "openvibe_p300", eeg, events[:, 0], events[:, 2] == 1
 
 
 def running_scores(eeg: Background, onsets: Ints, targets: Bools) -> tuple[Float32, Bools, Float64]:
@@ -75,7 +58,8 @@ def auc(targets: Bools, scores: Float64) -> float:
 def main() -> None:
     rng = np.random.default_rng(0)
     rows = []
-    for name, eeg, onsets, labels in recordings():
+    for each in spellers():
+        name, eeg, onsets, labels = each.name, each.eeg, each.onsets, each.labels == "target"
         epochs, targets, scores = running_scores(eeg, onsets, labels)
         ours = auc(targets, scores)
         peers = [auc(targets, pyriemann_scores(epochs, targets, count)) for count in (2, 4)]
