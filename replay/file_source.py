@@ -14,7 +14,7 @@ from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, Notice, ReadyEpoch
 from rtstpe.stream.source import Source
-from rtstpe.text.decoding import LEGACY_ENCODING, file_encoding, legacy_doubt
+from rtstpe.text.decoding import file_encoding, legacy_doubt, legacy_encoding
 
 from .event_choice import Events
 from .recording import Annotation, Recording, Request, damaged
@@ -48,11 +48,11 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 def _montage_encoding_warning(request: Request) -> list[str]:
     path = Path(request.settings.montage or "").expanduser()
-    if not path.is_file() or file_encoding(path) != LEGACY_ENCODING:
+    if not path.is_file() or file_encoding(path) != legacy_encoding():
         return []
     from rtstpe.channels.position_file import read_positions
 
-    return legacy_doubt(path, LEGACY_ENCODING, read_positions(path))
+    return legacy_doubt(path, legacy_encoding(), read_positions(path))
 
 
 class FileSource(Source):

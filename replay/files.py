@@ -7,21 +7,23 @@ from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
 from rtstpe.stream.source import Address, Source
 
+from .bids import apply_sidecars
 from .event_choice import Events, choose_events
 from .file_source import FileSource, blamed_on
-from .formats import identify
+from .formats import identify, is_mff
 from .recording import FileOptions, Recording, Request
 
-_FOR_ANY_FORMAT = ("trigger", "label")
+_FOR_ANY_FORMAT = ("trigger", "label", "encoding")
 
 
 def open_file(address: Address, settings: Settings) -> Source:
     """The opener of paths. The file is read in pieces as the source is."""
     path = Path(address.target).expanduser()
-    if path.is_dir() or (path.suffix.lower() == ".xdf" and path.is_file()):
+    is_run_folder = path.is_dir() and not is_mff(path)
+    if is_run_folder or (path.suffix.lower() == ".xdf" and path.is_file()):
         from .run_folder import is_run_recording, open_run_folder
 
-        if path.is_dir() or is_run_recording(path):
+        if is_run_folder or is_run_recording(path):
             return open_run_folder(address, settings)
     options = address.options(FileOptions)
     form, path = identify(path)
@@ -34,6 +36,7 @@ def open_file(address: Address, settings: Settings) -> Source:
         recording: Recording = reader.read(request)
         if not recording.info.n_samples:
             raise InputError(f"{path} holds no samples. Check that it was recorded and saved.")
+        apply_sidecars(path, recording)
         if settings.events is not None and not recording.info.exact_stamps:
             from .run_events import WithEventTable
 

@@ -13,7 +13,7 @@ from rtstpe.storage.format import RECORDING
 from rtstpe.stream.source import Address
 from rtstpe.text.decoding import read_text
 
-from .formats import BRAINVISION, CURRY
+from .formats import BRAINVISION, CURRY, is_mff
 from .study_folder import Job
 
 #: In --events, this stands for each recording's own name.
@@ -59,7 +59,7 @@ def _job(source: str, path: Path, files: list[Path], settings: Settings) -> Job:
 def _files_of(given: Path) -> list[Path]:
     """The file that stands for a recording, then the others that its reader may open."""
     if given.is_dir():
-        return [given, given / RECORDING]
+        return [given, *(sorted(given.iterdir()) if is_mff(given) else [given / RECORDING])]
     suffix = given.suffix.lower()
     if suffix == ".fif":
         stem = glob.escape(given.stem)

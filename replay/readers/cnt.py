@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtstpe.channels.stream_xml import decoded
 from rtstpe.errors import InputError
 from rtstpe.model.items import StreamInfo
 from rtstpe.text.decoding import read_bytes
@@ -70,7 +71,7 @@ def read(request: Request) -> Recording:
     has_table = start <= table_at <= size - _TABLE_HEAD.size
     room = (table_at if start <= table_at <= size else size) - start
     layout = find_layout(path, start, room, channels, run_bytes, declared, request.options.bits)
-    labels = [label.split(b"\0")[0].decode("latin-1") for label in electrodes["label"]]
+    labels = [decoded(label.split(b"\0")[0]) for label in electrodes["label"]]
     info = StreamInfo(
         sfreq=float(rate),
         channels=named_channels(labels),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.kinds import kinds_of
 from rtstpe.channels.names import unique_names
 from rtstpe.errors import InputError
 from rtstpe.model.items import Channel, StreamInfo
@@ -125,9 +125,10 @@ def _channels(files: _Files, text: CurryText, count: int) -> tuple[tuple[Channel
     if len(rows) != count:
         raise damaged(files.parameters[-1], f"it names {len(rows)} of the {count} channels")
     _, labels, in_eeg_group, units, points = zip(*rows, strict=True)
+    names = unique_names(labels)
     channels = [
-        Channel(name, "aux" if kind_of(name) == "eeg" and not is_eeg else kind_of(name))
-        for name, is_eeg in zip(unique_names(labels), in_eeg_group, strict=True)
+        Channel(name, "aux" if kind == "eeg" and not is_eeg else kind)
+        for name, kind, is_eeg in zip(names, kinds_of(names), in_eeg_group, strict=True)
     ]
     # Curry's axes point left, back and up, in millimetres.
     return placed(channels, np.array(points) * (-0.001, -0.001, 0.001), "head"), list(units)

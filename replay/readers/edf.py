@@ -10,6 +10,7 @@ import numpy as np
 
 from rtstpe.channels.description import BIOSEMI_MASK
 from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.stream_xml import decoded
 from rtstpe.errors import InputError, listing
 
 from ..recording import Recording, Request, Segment, cut_short, damaged, declared_scale
@@ -47,13 +48,16 @@ def read(request: Request) -> Recording:
     if len(raw.ch_names) != len(kept):
         raise InputError(f"{path} has channels of one name at different rates. Rename them.")
 
+    # Latin-1 has kept the labels' bytes as they are.
+    with quietly():
+        raw.rename_channels(lambda name: decoded(name.encode("latin-1")))
+    units = [_plain_unit(header.fields["unit"][i]) for i in kept]
     annotations, resumed = header.read_annotations()
     starts = {0: 0.0, **resumed, header.records: 0.0}
     segments = [Segment(a * per_record, b * per_record, starts[a]) for a, b in pairwise(starts)]
     signals = [_codes(header, i) if i in (*status, *held) else header.physical(i) for i in kept]
     read_samples = partial(header.layout.read, signals)
-    recording = continuous(raw, annotations, read=read_samples, segments=segments)
-    units = [_plain_unit(header.fields["unit"][i]) for i in kept]
+    recording = continuous(raw, annotations, read=read_samples, segments=segments, units=units)
     if request.options.unit is None:
         recording.scale = declared_scale(recording.info.channels, units, recording.notices)
     if status:

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -11,8 +13,8 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from rtstpe.arrays import Float64
-from rtstpe.channels.kinds import kind_of
-from rtstpe.errors import listing
+from rtstpe.channels.kinds import kinds_of
+from rtstpe.errors import InputError
 from rtstpe.model.items import Channel, StreamInfo
 
 from ..recording import ANNOTATIONS, Annotation, Recording, Segment, counted_signal, epoch_recording
@@ -29,14 +31,24 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def channels_of(measurement: Any, frame: Frame | None) -> tuple[Channel, ...]:
+def needs(path: Path, *packages: str) -> None:
+    """Refuse a file for which MNE needs a package that is not installed."""
+    if missing := [name for name in packages if find_spec(name) is None]:
+        raise InputError(
+            f"Reading {path} needs more packages. Run: pip install {' '.join(missing)}"
+        )
+
+
+def channels_of(
+    measurement: Any, frame: Frame | None, units: Sequence[str] = ()
+) -> tuple[Channel, ...]:
     """The channels of an MNE Raw or Epochs. ``frame`` is that of its positions, if they count."""
-    kinds = zip(measurement.ch_names, measurement.get_channel_types(), strict=True)
+    names, types = measurement.ch_names, measurement.get_channel_types()
+    kinds = kinds_of(names, ["" if declared == "misc" else declared for declared in types], units)
     channels = []
-    for name, declared in kinds:
-        kind = kind_of(name, None if declared == "misc" else declared)
-        is_eeg = declared in ("eeg", "ecog", "seeg", "dbs")
-        channels.append(Channel(name, "aux" if kind == "eeg" and not is_eeg else kind))
+    for name, kind, declared in zip(names, kinds, types, strict=True):
+        kind = "aux" if kind == "eeg" and declared not in ("eeg", "ecog", "seeg", "dbs") else kind
+        channels.append(Channel(name, kind, bad=name in measurement.info["bads"]))
     points = np.array([channel["loc"][:3] for channel in measurement.info["chs"]])
     return tuple(channels) if frame is None else placed(channels, points, frame)
 
@@ -64,6 +76,7 @@ def continuous(
     read: Callable[[int, int], Float64] | None = None,
     frame: Frame | None = None,
     segments: Sequence[Segment] = (),
+    units: Sequence[str] = (),
 ) -> Recording:
     """An MNE Raw. Its values are ``read(start, stop)``, or else its data times ``factors``."""
 
@@ -73,12 +86,11 @@ def continuous(
         return values
 
     count = segments[-1].stop if segments else int(raw.n_times)
-    info = replace(_info(raw, frame), n_samples=count)
+    info = replace(_info(raw, frame, units), n_samples=count)
     return Recording(
         info=info,
         signal=counted_signal(read or read_raw, info, segments),
         event_lists={ANNOTATIONS: annotations},
-        notices=_bad_channels(raw),
     )
 
 
@@ -98,21 +110,13 @@ def already_cut(
         return values
 
     shape = float(epochs.times[0]), len(epochs.times)
-    recording = epoch_recording(read, _info(epochs, frame), shape, labels, onsets)
-    recording.notices = _bad_channels(epochs)
-    return recording
+    return epoch_recording(read, _info(epochs, frame), shape, labels, onsets)
 
 
-def _info(measurement: Any, frame: Frame | None) -> StreamInfo:
+def _info(measurement: Any, frame: Frame | None, units: Sequence[str] = ()) -> StreamInfo:
     return StreamInfo(
         sfreq=float(measurement.info["sfreq"]),
-        channels=channels_of(measurement, frame),
+        channels=channels_of(measurement, frame, units),
         name="",
         exact_stamps=True,
     )
-
-
-def _bad_channels(measurement: Any) -> list[str]:
-    bad = measurement.info["bads"]
-    text = f"The file marks {listing(bad)} as bad. To leave them out, give them as --bad."
-    return [text] if bad else []

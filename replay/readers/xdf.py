@@ -7,17 +7,22 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rtstpe.arrays import Float64
 from rtstpe.channels.description import MarkerDecoder, describe_stream, is_marker_stream
 from rtstpe.channels.stream_xml import StreamXml, decoded
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Break, Chunk, ClockOffset, Item
+from rtstpe.stream.rate import measure_rate, respaced
 
 from ..recording import Annotation, Recording, Request, damaged
 from .xdf_chunks import CLOCK_OFFSET, DAMAGE, HEADER, SAMPLES, Decoder, sample_count, walk
 from .xdf_clock import Measurement, StreamClock
 
 _LOST = "part of the file is damaged"
+_MEASURED_S, _FEWEST_MEASURED = 60.0, 1000
+_EVEN_SPREAD = 0.05
 
 
 @dataclass
@@ -42,7 +47,8 @@ def read(request: Request) -> Recording:
     path, notices = request.path, list[str]()
     streams = _scan_streams(path, notices)
     signal = _signal_stream(request, streams)
-    description = describe_stream(signal.text)
+    rate = _true_rate(request, signal, notices)
+    description = describe_stream(signal.text, rate=rate)
     if request.options.unit is None:
         notices += description.notices
     wanted = request.settings.markers
@@ -53,7 +59,7 @@ def read(request: Request) -> Recording:
     }
     return Recording(
         info=replace(description.info, n_samples=signal.n_samples),
-        signal=lambda: _signal(path, signal),
+        signal=lambda: _signal(path, signal, rate),
         scale=description.scale,
         event_lists=event_lists,
         notices=notices,
@@ -100,16 +106,19 @@ def _scan_streams(path: Path, notices: list[str]) -> list[_Stream]:
 
 def _signal_stream(request: Request, streams: list[_Stream]) -> _Stream:
     path, wanted = request.path, request.options.stream
-    sampled = [s for s in streams if s.xml.format != "string" and s.xml.rate > 0]
+    sampled = [s for s in streams if s.xml.format != "string"]
     if wanted is not None:
         named = [stream for stream in sampled if stream.is_called(wanted)]
         if not named:
-            names = listing(stream.title for stream in sampled) or "none"
+            names = (
+                listing(stream.title for stream in sampled if not stream.holds_markers) or "none"
+            )
             raise InputError(f"{path} has no signal stream '{wanted}'. Its signals are: {names}.")
         return named[0]
     signals = [stream for stream in sampled if stream.n_samples and not stream.holds_markers]
     eeg = [stream for stream in signals if stream.xml.type.casefold() == "eeg"]
     choices = eeg or signals
+    choices = [stream for stream in choices if stream.xml.rate > 0] or choices
     if len(choices) == 1:
         return choices[0]
     if choices:
@@ -141,14 +150,43 @@ def _decoded(path: Path, stream: _Stream) -> Iterator[tuple[Any, Float64, int] |
                     yield (*samples, piece.start) if samples else None
 
 
-def _signal(path: Path, stream: _Stream) -> Iterator[Item]:
+def _true_rate(request: Request, stream: _Stream, notices: list[str]) -> float | None:
+    """The rate to use in place of the declared one: the user's, or that of the timestamps."""
+    declared, given = stream.xml.rate, request.options.rate
+    if given is not None:
+        return None if given == declared else given
+    parts, count = [np.empty(0)], 0
+    for chunk in filter(None, _decoded(request.path, stream)):
+        parts.append(chunk[1])
+        count += len(chunk[1])
+        if abs(chunk[1][-1] - parts[1][0]) > _MEASURED_S and count > _FEWEST_MEASURED:
+            break
+    measured = measure_rate(np.concatenate(parts), declared)
+    if declared <= 0 and (measured is None or measured.spread > _EVEN_SPREAD * measured.sfreq):
+        raise InputError(
+            f"The stream '{stream.title}' of {request.path} declares no sampling rate, and its "
+            "timestamps show no even one. If it is evenly sampled, add ?rate=HZ to the path."
+        )
+    if measured is None or not measured.overrules(declared):
+        return None
+    remedy = f"If they are wrong, add ?rate={f'{declared:g}' if declared else 'HZ'} to the path."
+    notices.append(
+        f"The stream '{stream.title}' declares {f'{declared:g} Hz' if declared else 'no rate'}, "
+        f"but its timestamps say {measured.sfreq:g} Hz, which is used. {remedy}"
+    )
+    return measured.sfreq
+
+
+def _signal(path: Path, stream: _Stream, rate: float | None) -> Iterator[Item]:
     clock, last_segment = StreamClock(stream.measurements), None
-    second = max(1, round(stream.xml.rate))
+    second = max(1, round(rate or stream.xml.rate))
     for chunk in _decoded(path, stream):
         if chunk is None:
             yield Break(_LOST)
             continue
         values, timestamps, position = chunk
+        if rate is not None:
+            timestamps = respaced(timestamps, stream.xml.rate, rate)
         for segment, span in clock.split(timestamps, position):
             if last_segment not in (None, segment):
                 yield Break("the sender's clock was reset")

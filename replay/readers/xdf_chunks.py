@@ -103,8 +103,9 @@ class Decoder:
             f"<channel_format>{stream.format}</channel_format></info>"
         )
         self._header = _MAGIC + _chunk(HEADER, xml.encode())
-        is_text = stream.format == "string"
-        self._blank = count * (b"\x01\x00" if is_text else bytes(_VALUE_BYTES[stream.format]))
+        self._is_text, self._n_channels = stream.format == "string", count
+        self._period = 1 / stream.rate if stream.rate > 0 else 0.0
+        self._blank = bytes(count * _VALUE_BYTES.get(stream.format, 0))
 
     @staticmethod
     def knows(stream: StreamXml) -> bool:
@@ -112,6 +113,8 @@ class Decoder:
 
     def decode(self, content: bytes) -> tuple[Any, Float64] | None:
         """Samples x channels and their timestamps, or None if the chunk is damaged."""
+        if self._is_text:
+            return self._texts(content)
         # A dummy sample gives pyxdf the timestamp from which to deduce an omitted first one.
         lead = struct.pack("<BBBd", 1, 1, 8, self._last_timestamp) + self._blank
         file = io.BytesIO(self._header + _chunk(SAMPLES, lead) + _chunk(SAMPLES, content))
@@ -131,3 +134,26 @@ class Decoder:
             return None
         self._last_timestamp = float(found["time_stamps"][-1])
         return found["time_series"][1:], timestamps
+
+    def _texts(self, content: bytes) -> tuple[list[list[bytes]], Float64] | None:
+        """Strings as their bytes, since pyxdf would replace whatever is not UTF-8."""
+        count, at = _varint(content)
+        samples: list[list[bytes]] = []
+        timestamps, timestamp = np.empty(count), self._last_timestamp
+        for number in range(count):
+            has_timestamp, at = content[at : at + 1] != b"\0", at + 1
+            timestamp += self._period
+            if has_timestamp and at + 8 <= len(content):
+                (timestamp,), at = struct.unpack_from("<d", content, at), at + 8
+            timestamps[number] = timestamp
+            samples.append([])
+            for _ in range(self._n_channels):
+                length, width = _varint(content[at : at + 9])
+                at += width + length
+                if not width or at > len(content):
+                    return None
+                samples[-1].append(content[at - length : at])
+        if not np.isfinite(timestamps).all():
+            return None
+        self._last_timestamp = timestamp
+        return samples, timestamps

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.head_frame import CENTRE_HEIGHT_M, as_position
-from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.kinds import kinds_of
 from rtstpe.channels.markers import MarkerDecoder, is_marker_stream, marker_labels
 from rtstpe.channels.names import find_channel, unique_names
 from rtstpe.channels.stream_xml import StreamXml, number_at, text_at
@@ -45,25 +45,25 @@ class Description:
 
 
 def describe_stream(
-    xml: str, *, unit: str | None = None, trigger: str | None = None
+    xml: str, *, unit: str | None = None, trigger: str | None = None, rate: float | None = None
 ) -> Description:
     """Describe a signal stream.
 
     ``unit`` (a voltage, or microvolts per count) overrides what the stream declares.
-    ``trigger`` names the trigger channel, or is "none".
+    ``trigger`` names the trigger channel, or is "none". ``rate`` (Hz) overrides the declared one.
     """
     stream = StreamXml(xml)
-    if stream.format == "string" or stream.rate <= 0:
+    if stream.format == "string" or (rate or stream.rate) <= 0:
+        remedy = "" if stream.format == "string" else " If it is evenly sampled, add ?rate=HZ."
         raise InputError(
-            f"The stream '{stream.name}' is not a regularly sampled signal. "
-            "If it holds the markers, give it as --markers."
+            f"The stream '{stream.name}' is not declared as a regularly sampled signal."
+            f"{remedy} If it holds the markers, give it as --markers."
         )
-    channels = tuple(
-        Channel(name, kind_of(name, text_at(element, "type")), _location(element))
-        for name, element in zip(unique_names(stream.labels), stream.channels, strict=True)
-    )
+    names = unique_names(stream.labels)
+    types, units = ([text_at(one, tag) for one in stream.channels] for tag in ("type", "unit"))
+    positions = map(_location, stream.channels)
+    channels = tuple(map(Channel, names, kinds_of(names, types, units), positions))
     info = StreamInfo(sfreq=stream.rate, channels=channels, name=stream.name)
-    units = [text_at(element, "unit") for element in stream.channels]
     scale = np.array([microvolts_per(text) or 1.0 for text in units])
     resolution = _neuroscan_resolution(stream, units)
     if (own := stream.root.find("desc/rtstpe")) is not None:
@@ -74,6 +74,8 @@ def describe_stream(
         units = []
     else:
         info = with_trigger(_unicorn(_biosemi(info, stream), stream), None)
+    if rate is not None:
+        info = replace(info, sfreq=rate)
     if trigger is not None:
         info = with_trigger(info, trigger)
     if unit is not None:

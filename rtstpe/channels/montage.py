@@ -93,7 +93,7 @@ def _renamed(channels: Sequence[Channel], names: Mapping[str, str]) -> tuple[Cha
     for channel in channels:
         site = site_of(channel.name)
         if channel.kind == "eeg" and site in names:
-            channel = Channel(names[site], kind_of(names[site]))
+            channel = Channel(names[site], kind_of(names[site]), bad=channel.bad)
         elif channel.kind == "eeg":
             channel = Channel(channel.name + ("-unused" if site in taken else ""), "aux")
         renamed.append(channel)

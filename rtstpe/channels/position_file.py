@@ -31,6 +31,20 @@ _NO_ELECTRODE = re.compile(r"headshape.*|(\W*([cm]?m|deg)\W*){2,3}|```\w*", re.I
 
 def read_positions(path: Path) -> dict[str, Position | None]:
     """Each name with its position in the head frame, in the file's order, without landmarks."""
+    points = read_points(path)
+    try:
+        return in_head_frame(from_als(points) if path.suffix.lower() in _EEGLAB_AXES else points)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def from_als(points: dict[str, Float64]) -> dict[str, Float64]:
+    """From EEGLAB's axes (anterior, left, superior) to right, anterior and superior."""
+    return {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
+
+
+def read_points(path: Path) -> dict[str, Float64]:
+    """Each name with its coordinates, in the file's own unit and axes."""
     suffix = path.suffix.lower()
     if suffix in _READ_BY_MNE:
         points = _through_mne(path)
@@ -38,15 +52,9 @@ def read_positions(path: Path) -> dict[str, Position | None]:
         points = _from_table(
             _brainvision(path) if suffix == ".bvef" else read_table(path, _HEADINGS)
         )
-    if suffix in _EEGLAB_AXES:
-        # EEGLAB's x points to the nose, and its y to the left ear.
-        points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
     if not 0 < len(points) <= _MOST_SITES:
         raise InputError(f"{path} lists {len(points)} electrodes; 1 to {_MOST_SITES} are possible.")
-    try:
-        return in_head_frame(points)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return points
 
 
 def _through_mne(path: Path) -> dict[str, Float64]:

@@ -7,17 +7,18 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from rtstpe.channels.head_frame import CENTRE_HEIGHT_M
 from rtstpe.errors import InputError
 from rtstpe.model.items import Channel
+from rtstpe.text.decoding import legacy_encoding
 
 MAX_CHANNELS = 4096
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);")
 
 
 def decoded(raw: bytes) -> str:
-    """Decode as UTF-8, which LSL specifies, or else as Windows-1252."""
+    """Decode as UTF-8, which LSL specifies, or else in the legacy code page."""
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        return raw.decode("cp1252", "backslashreplace")
+        return raw.decode(legacy_encoding(), "backslashreplace")
 
 
 def text_at(element: Element, path: str) -> str:

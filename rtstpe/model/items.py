@@ -22,6 +22,8 @@ class Channel:
         By default, only EEG channels are processed.
     position : tuple of three floats, optional
         Metres in MNE's head frame: to the right, to the front, and up.
+    bad : bool
+        The source marks it as bad, which has the effect of ``--bad``.
 
     Examples
     --------
@@ -33,6 +35,7 @@ class Channel:
     name: str
     kind: ChannelKind = "eeg"
     position: Position | None = None
+    bad: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

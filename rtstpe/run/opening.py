@@ -7,6 +7,7 @@ from pathlib import Path
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
 from rtstpe.stream.source import Address, Source
+from rtstpe.text.decoding import reading_as
 
 
 def open_source(source: str | PathLike[str], settings: Settings | None = None) -> Source:
@@ -44,12 +45,13 @@ def open_source(source: str | PathLike[str], settings: Settings | None = None) -
     if address.scheme not in openers.names:
         known = listing(f"{name}://" for name in sorted(openers.names - {"file"}))
         raise InputError(f"Unknown source '{address.scheme}://'. Use {known} or a file's path.")
-    opened: Source = openers[address.scheme].load()(address, settings)
-    try:
-        opened.info = apply_montage(opened.info, settings.montage)
-    except BaseException:
-        opened.close()
-        raise
+    with reading_as(address.query.pop("encoding", None) if address.scheme == "file" else None):
+        opened: Source = openers[address.scheme].load()(address, settings)
+        try:
+            opened.info = apply_montage(opened.info, settings.montage)
+        except BaseException:
+            opened.close()
+            raise
     return opened
 
 

@@ -1,7 +1,10 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
-from collections.abc import Iterable
+import locale
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from rtstpe.errors import InputError, suggestion
@@ -18,6 +21,38 @@ _BYTE_ORDER_MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 LEGACY_ENCODING = "cp1252"
+_given_encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
+
+
+def legacy_encoding() -> str:
+    """That of text which is not Unicode: the user's, else the system's, else Windows-1252."""
+    if given := _given_encoding.get():
+        return given
+    try:
+        system = codecs.lookup(locale.getencoding()).name
+    except LookupError:
+        return LEGACY_ENCODING
+    return LEGACY_ENCODING if system in ("utf-8", "ascii") else system
+
+
+@contextmanager
+def reading_as(encoding: str | None) -> Iterator[None]:
+    """Take text that is not Unicode for this encoding, in all files that are opened meanwhile."""
+    try:
+        name = encoding and codecs.lookup(encoding).name
+        fits = not name or b"0,a".decode(name) == "0,a"
+    except (LookupError, ValueError):
+        fits = False
+    if not fits:
+        raise InputError(
+            f"'{encoding}' is not a known code page. Use one such as cp1250, cp1251, gbk or "
+            "shift_jis. UTF-8 and UTF-16 need no option."
+        )
+    token = _given_encoding.set(name)
+    try:
+        yield
+    finally:
+        _given_encoding.reset(token)
 
 
 def read_bytes(path: Path, count: int) -> bytes:
@@ -38,7 +73,7 @@ def read_bytes(path: Path, count: int) -> bytes:
 
 
 def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
-    """Detect an encoding from a file's first bytes. Anything but Unicode is Windows-1252."""
+    """Detect an encoding from a file's first bytes: Unicode, or else `legacy_encoding`."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
@@ -50,7 +85,10 @@ def encoding_of(start: bytes, *, is_whole: bool = False) -> str:
     # Legacy text is rarely valid UTF-8 by chance, so a stray byte does not outvote real letters.
     stray = text.count("\N{REPLACEMENT CHARACTER}")
     letters = len(text) - len(text.encode("ascii", "ignore")) - stray
-    return LEGACY_ENCODING if stray > letters else "utf-8"
+    # Double-byte code pages are the exception, so a stray byte does outvote them there.
+    is_double_byte = len(b"\x88\xa1".decode(legacy_encoding(), "replace")) == 1
+    limit = 0 if is_double_byte or _given_encoding.get() else letters
+    return legacy_encoding() if stray > limit else "utf-8"
 
 
 def file_encoding(path: Path) -> str:
@@ -61,11 +99,12 @@ def file_encoding(path: Path) -> str:
 def legacy_doubt(path: Path, encoding: str, texts: Iterable[str]) -> list[str]:
     """A warning if any of these texts depends on a guessed code page, which no file declares."""
     guessed = next((text for text in texts if not text.isascii()), None)
-    if encoding != LEGACY_ENCODING or guessed is None:
+    if encoding != legacy_encoding() or _given_encoding.get() or guessed is None:
         return []
+    page = encoding.replace("cp125", "Windows-125")
     return [
-        f"{path.name} is not Unicode, and is read as Windows-1252. If '{guessed[:40]}' looks "
-        "wrong, save the file as UTF-8."
+        f"{path.name} is not Unicode, and is read as {page}. If '{guessed[:40]}' looks wrong, save "
+        "the file as UTF-8, or add its code page to the recording's path, as in ?encoding=cp1250."
     ]
 
 
@@ -81,7 +120,7 @@ def decode(content: bytes, path: Path, *, is_whole: bool) -> str:
 
 
 def read_text(path: Path | str) -> str:
-    """A whole text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any kind of line end."""
+    """A whole text file in UTF-8, UTF-16, UTF-32 or a code page, with any kind of line end."""
     path = Path(path)
     content = read_bytes(path, MAX_TEXT_BYTES + 1)
     if len(content) > MAX_TEXT_BYTES:
