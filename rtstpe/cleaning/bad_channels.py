@@ -27,17 +27,23 @@ def _peak_to_peak(samples: Float64) -> Float64:
 
 
 class FindBadChannels:
-    """Marks flat channels as bad. Rejects an epoch with NaN, a bad reference or no good channel."""
+    """Marks flat channels as bad.
+
+    It rejects an epoch with NaN, a dropout, a bad reference or no good channel.
+    """
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
         self._needed = selection.in_reference.copy()
         self._needed[selection.picks] = True
+        self._needed_eeg = self._needed & (selection.is_eeg | selection.in_reference)
         self._named_reference = selection.in_reference & (not selection.average)
 
     def apply(self, draft: Draft) -> Rejection | None:
         selection, ranges = self._selection, _peak_to_peak(draft.samples)
         draft.bad, draft.missing = draft.bad | is_flat(ranges), np.isnan(ranges)
+        if draft.still is not None:
+            draft.bad |= draft.still.constant
         if (not_finite := draft.missing & self._needed & ~draft.bad).any():
             reason = f"samples that are not numbers on {self._names(not_finite)}"
             return Rejection(Cause.NOT_FINITE, reason)
@@ -47,6 +53,10 @@ class FindBadChannels:
         no_average = selection.average and selection.reference_without(draft.bad).sum() < 2
         if no_average or draft.bad[selection.picks].all():
             return Rejection(Cause.BAD_CHANNELS, "too many channels are flat or bad")
+        if draft.still and (dropout := draft.still.dropout & self._needed_eeg & ~draft.bad).any():
+            return Rejection(
+                Cause.BAD_CHANNELS, f"the signal stood still on {self._names(dropout)}"
+            )
         return None
 
     def _names(self, which: Bools) -> str:

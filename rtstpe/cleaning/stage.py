@@ -15,6 +15,7 @@ from rtstpe.model.results import Epoch, Outcome
 from rtstpe.numerics.jit import kernel
 from rtstpe.settings.signal import CleaningSettings
 from rtstpe.stream.selection import Selection
+from rtstpe.stream.stillness import Still
 
 
 @kernel()
@@ -51,9 +52,11 @@ class CleaningStage:
     def add_bad_span(self, span: BadSpan) -> None:
         self._bad_spans.spans.append(span)
 
-    def clean(self, outcome: Outcome, samples: Float64, bad: Bools) -> Epoch | Rejection:
+    def clean(
+        self, outcome: Outcome, samples: Float64, bad: Bools, still: Still | None = None
+    ) -> Epoch | Rejection:
         """``samples``, (n_times, n_columns), is overwritten. ``bad`` marks known bad columns."""
-        draft = Draft(outcome, samples, bad.copy(), missing=np.zeros_like(bad))
+        draft = Draft(outcome, samples, bad.copy(), missing=np.zeros_like(bad), still=still)
         for step in self._steps:
             if rejection := step.apply(draft):
                 return rejection

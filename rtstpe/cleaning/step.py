@@ -6,6 +6,7 @@ from typing import Protocol
 from rtstpe.arrays import Bools, Float64
 from rtstpe.model.causes import Rejection
 from rtstpe.model.results import Outcome
+from rtstpe.stream.stillness import Still
 
 
 @dataclass
@@ -22,6 +23,8 @@ class Draft:
     bad: Bools
     #: (n_columns,). These hold NaN, and reach the methods as zeros.
     missing: Bools
+    #: Where the raw signal stood still. Unknown for an epoch that came ready cut.
+    still: Still | None = None
 
 
 class Step(Protocol):

@@ -64,6 +64,7 @@ class Core:
         #: Warnings that follow from the settings alone.
         self.first_notices = [
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
+            *self._front.selection.notices(),
             *self._pipeline.failure_notices(),
         ]
         self._notices: deque[Notice] = deque(maxlen=_NOTICES_KEPT - len(self.first_notices))
@@ -332,7 +333,9 @@ class Core:
         if isinstance(cut.samples, Rejection):
             return cut.samples
         with self.failures.guard("cleaning"):
-            return self._cleaning.clean(cut.outcome, cut.samples, self._front.quality.bad)
+            return self._cleaning.clean(
+                cut.outcome, cut.samples, self._front.quality.bad, cut.still
+            )
         return FAILED
 
     def _of_trial(self, epoch: Epoch, steps: Iterable[_Step]) -> Iterator[_Step | Decision]:

@@ -85,3 +85,4 @@ class NoticeCause(StrEnum):
     ENDED_EARLY = auto()
     PROCESSING_ERROR = auto()
     RULE_CHANGED = auto()
+    NOT_EEG = auto()

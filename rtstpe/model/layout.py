@@ -21,6 +21,8 @@ class EpochLayout:
     components: tuple[Component, ...]
     #: One for each channel, or empty.
     positions: tuple[Position | None, ...] = ()
+    #: The channels that are not EEG, and so are no evidence of a response.
+    not_eeg: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -31,6 +31,15 @@ class ChannelSettings(Strict):
             in_denoise=True,
         ),
     ] = ()
+    as_eeg: Annotated[
+        Names,
+        Setting(
+            Group.CHANNELS,
+            "A,B",
+            "Count these as good EEG channels, whatever their names or the file say.",
+            see="channels.md#kinds",
+        ),
+    ] = ()
     bad: Annotated[
         Names,
         Setting(

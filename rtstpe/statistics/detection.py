@@ -29,7 +29,7 @@ _MOST_LOG_EVIDENCE = 50.0
 
 
 class ResponseDetector:
-    """Tests all channels for a stimulus-locked response in the components' windows."""
+    """Tests all EEG channels for a stimulus-locked response in the components' windows."""
 
     def __init__(self, layout: EpochLayout) -> None:
         #: The number of trials after which the evidence first reached 1.
@@ -39,7 +39,8 @@ class ResponseDetector:
         #: The channel with the most evidence.
         self.channel: str | None = None
 
-        self._names = layout.channels
+        self._rows = [at for at, name in enumerate(layout.channels) if name not in layout.not_eeg]
+        self._names = [layout.channels[at] for at in self._rows]
         components = layout.components
         self._basis = basis = DctBasis.around(
             layout, components, response_top_hz(components), most=64
@@ -58,6 +59,10 @@ class ResponseDetector:
 
     def add(self, trial: Float32, good: Bools, onset_s: float | None = None) -> None:
         """Without ``onset_s``, the trial is taken to be far from the one before."""
+        if not self._rows:
+            return
+        if len(self._rows) < len(trial):
+            trial, good = trial[self._rows], good[self._rows]
         self._trials += 1
         self._pending += self._basis.transform(trial) * good[:, None]
         self._pending_count += good[:, None]

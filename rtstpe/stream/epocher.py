@@ -15,6 +15,7 @@ from rtstpe.stream.bandpass import filter_backward
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
 from rtstpe.stream.filter_design import design_edge
 from rtstpe.stream.geometry import EpochGeometry
+from rtstpe.stream.stillness import Still, Stillness
 
 #: Further from the signal than this, a marker is on another clock: LSL buffers only 360 s.
 OTHER_CLOCK_S = 400.0
@@ -38,6 +39,7 @@ class Cut:
     outcome: Outcome
     #: Filtered microvolts, (n_times, n_columns). The next cut uses the same memory.
     samples: Float64 | Rejection
+    still: Still | None = None
 
 
 class Epocher:
@@ -54,6 +56,9 @@ class Epocher:
         self.pending: list[Stimulus] = []
         self._buffer, self._geometry, self._sections = buffer, geometry, sections
         self._exact, self._failures = exact, failures
+        self._span = (geometry.layout.n_times - 1) * geometry.step
+        #: It must be given the raw samples as the buffer is given the filtered ones.
+        self.stillness = Stillness(buffer.rows.shape[1], buffer.sfreq, buffer.capacity, self._span)
         self._edge = design_edge(sections, buffer.sfreq, geometry.last - geometry.first + 1)
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
@@ -160,7 +165,9 @@ class Epocher:
             *self._edge,
             self._samples,
         )
-        return Cut(self._outcome(stimulus), self._samples)
+        first = stimulus.index + geometry.first
+        still = self.stillness.within(first, first + self._span)
+        return Cut(self._outcome(stimulus), self._samples, still)
 
 
 def _other_clock(marker_time: float, signal_time: float) -> str:

@@ -22,6 +22,7 @@ from rtstpe.stream.filter_design import design_sections
 from rtstpe.stream.geometry import EpochGeometry, check_stream
 from rtstpe.stream.health import Health
 from rtstpe.stream.quality import QualityMonitor
+from rtstpe.stream.rate import RateCheck
 from rtstpe.stream.selection import Selection
 
 #: Seconds of signal kept, and so how long after its sample a marker may arrive.
@@ -59,12 +60,13 @@ class FrontEnd:
         )
         self.health = Health(info, self.selection.names, self.quality)
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
+        self._rate = RateCheck(info.sfreq)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
         self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps, failures)
         self._early_markers: list[tuple[str, float, float]] = []
         self._triggers = TriggerDecoder.of(info, settings)
         self._idle_told = settings.trigger_idle is not None
-        for name in settings.bad:
+        for name in (*self.selection.marked_bad, *settings.bad):
             self.mark_bad(name, True)
 
     @property
@@ -82,6 +84,7 @@ class FrontEnd:
         timestamps = np.require(chunk.stamps, np.float64, ("C", "W", "A"))
         if not len(timestamps):
             return
+        self._rate.add(timestamps)
         try:
             stretches = self._clock.push(data, timestamps)
         except Exception as error:
@@ -137,6 +140,8 @@ class FrontEnd:
         cut_off = [each for each in self._epocher.pending if final or each.index is not None]
         cause = Cause.AFTER_END if final else Cause.SOURCE_BREAK
         yield from self._epocher.abandon(cut_off, Rejection(cause, reason))
+        if final:
+            yield from self.health.at_the_end()
 
     def recover(self) -> Iterator[Event]:
         """After an exception in the middle of an item: fail the open epochs, and start afresh."""
@@ -185,7 +190,8 @@ class FrontEnd:
                 reviewed = False
                 with self._failures.guard("channel quality"):
                     if signals and (reviewed := self.quality.add(*signals)):
-                        yield from self.health.review(data[-1], self._clock.true_sfreq)
+                        sfreq = self._rate.other_rate(self.buffer.count) or self._clock.true_sfreq
+                        yield from self.health.review(data[-1], sfreq)
                 if (reviewed or self._failures) and self.buffer.seconds >= self.stimuli.end_s:
                     self.stimuli.closed = True
                 gap, at = None, piece.stop
@@ -203,6 +209,7 @@ class FrontEnd:
                 gap = FAILED
                 self._filter.restart()
             signals = self._filter.push(data)
+            self._epocher.stillness.add(signals[0], self.buffer.count)
         if signals is None:
             gap, trusted = FAILED, False
         rows = signals[1] if signals else np.zeros((len(data), len(self.selection.columns)), "f4")

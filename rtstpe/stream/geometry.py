@@ -47,6 +47,9 @@ class EpochGeometry:
             n_times=n_times,
             components=settings.component,
             positions=tuple(channel.position for channel in channels),
+            not_eeg=tuple(
+                selection.names[at] for at in selection.picks if not selection.is_eeg[at]
+            ),
         )
         check_layout(layout)
         last = first + (n_times - 1) * step + round(settings.lookahead * info.sfreq)

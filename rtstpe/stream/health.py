@@ -8,11 +8,13 @@ from rtstpe.arrays import Float32
 from rtstpe.errors import listing
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.items import Notice, StreamInfo
-from rtstpe.stream.quality import BLOCKS_FOR_FLAT, QualityMonitor
+from rtstpe.stream.quality import BLOCK_S, BLOCKS_FOR_FLAT, QualityMonitor
+from rtstpe.stream.rate import RATE_TOLERANCE
 
 _CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
 _PLAUSIBLE_RMS_UV = (0.1, 500.0)
-_RATE_ERROR = 0.01
+#: Loose electrodes also give a huge signal, but not for this long on every channel from the start.
+_BLOCKS_FOR_TOO_LARGE = round(20 / BLOCK_S)
 
 
 class Health:
@@ -25,6 +27,7 @@ class Health:
         self._status_column = triggers[0] if triggers and info.device == "biosemi" else None
         self._warned_channels = {fault: np.zeros(len(names), bool) for fault in quality.faults}
         self._warned_causes: set[NoticeCause] = set()
+        self._was_plausible = False
 
     def review(self, last_sample: Float32, true_sfreq: float | None) -> list[Notice]:
         """The new warnings. Call it whenever the quality monitor has finished a block."""
@@ -33,14 +36,12 @@ class Health:
             NoticeCause.BATTERY: self._battery_warning(last_sample),
             NoticeCause.SAMPLING_RATE: self._rate_warning(true_sfreq),
         }
-        new = {
-            cause: text
-            for cause, text in found.items()
-            if text and cause not in self._warned_causes
-        }
-        self._warned_causes.update(new)
         channels = (Notice(text, NoticeCause.BAD_CHANNEL) for text in self._channel_warnings())
-        return [*(Notice(text, cause) for cause, text in new.items()), *channels]
+        return [*self._new(found), *channels]
+
+    def at_the_end(self) -> list[Notice]:
+        """The warnings that were waiting for more signal."""
+        return self._new({NoticeCause.SCALE: self._scale_warning(final=True)})
 
     def status(self) -> dict[str, Any]:
         quality = self._quality
@@ -60,27 +61,46 @@ class Health:
                 shares.setdefault(self._names[at], {})[fault] = share
         return shares
 
+    def _new(self, found: dict[NoticeCause, str | None]) -> list[Notice]:
+        new = [
+            Notice(text, cause)
+            for cause, text in found.items()
+            if text and cause not in self._warned_causes
+        ]
+        self._warned_causes.update(notice.cause for notice in new)
+        return new
+
     def _channel_warnings(self) -> list[str]:
         warnings = []
-        for fault in ("flat", "saturated", "noisy", "missing"):
+        for fault in ("flat", "saturated", "noisy", "missing", "digital"):
             new = self._quality.faults[fault] & ~self._warned_channels[fault]
             if new.any() and (fault != "flat" or self._quality.blocks_judged >= BLOCKS_FOR_FLAT):
                 self._warned_channels[fault] |= new
                 names = listing(self._names[at] for at in np.flatnonzero(new))
-                warnings.append(f"Marked bad while {fault}: {names}. Check the electrodes.")
+                warnings.append(
+                    f"Marked bad while moving as a counter, a clock or a held value does: {names}. "
+                    "That is not EEG."
+                    if fault == "digital"
+                    else f"Marked bad while {fault}: {names}. Check the electrodes."
+                )
         return warnings
 
-    def _scale_warning(self) -> str | None:
+    def _scale_warning(self, *, final: bool = False) -> str | None:
+        """A unit holds for the whole run, so one plausible stretch rules a wrong one out."""
         levels, (lowest, highest) = self._quality.levels_uv, _PLAUSIBLE_RMS_UV
         # A noise-free test signal is exactly 0 until its first response.
-        levels = levels[levels > 0]
-        if not len(levels) or (levels.max() > lowest and levels.min() < highest):
+        rms, levels = levels[:, levels[1] > 0]
+        if not len(levels):
+            return None
+        self._was_plausible |= rms.max() > lowest and levels.min() < highest
+        is_early = not final and self._quality.blocks_judged < _BLOCKS_FOR_TOO_LARGE
+        if self._was_plausible or (is_early and levels.min() >= highest):
             return None
         usual = float(np.median(levels))
         factor = 1000.0 ** round(np.log10(10 / usual) / 3)
         return (
-            f"The EEG is about {usual:.2g} uV RMS, which is implausible: its unit or scale may be "
-            f"wrong. If so, add --scale {factor:g}."
+            f"The EEG is about {usual:.2g} uV RMS, which is implausible. If the electrodes are on, "
+            f"its unit or scale is wrong: add --scale {factor:g}."
         )
 
     def _battery_warning(self, sample: Float32) -> str | None:
@@ -94,9 +114,10 @@ class Health:
         return "The amplifier's battery is low. Change it." if low else None
 
     def _rate_warning(self, true_sfreq: float | None) -> str | None:
-        if true_sfreq is None or abs(true_sfreq / self._sfreq - 1) < _RATE_ERROR:
+        if true_sfreq is None or abs(true_sfreq / self._sfreq - 1) < RATE_TOLERANCE:
             return None
         return (
             f"The stream declares {self._sfreq:g} Hz, but its stamps say {true_sfreq:.1f} Hz. "
-            "If they are right, latencies are off by that ratio: correct the sender's rate."
+            "If they are right, latencies are off by that ratio: correct the sender's rate, or add "
+            f"?rate={true_sfreq:.{3 if true_sfreq < 100 else 4}g} to the source, also for a replay."
         )

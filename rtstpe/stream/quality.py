@@ -17,12 +17,15 @@ _RAIL_UV = 262_000.0
 _OFFSET_UV = 40_000.0
 _MAINS_UV = 50.0
 _MAX_EEG_RMS_UV = 50.0
+#: A counter or a held value changes its slope at most this often: per sample, and per second.
+_DIGITAL_BENDS, _DIGITAL_BENDS_HZ = 0.25, 50.0
 
 #: Faults that keep a channel out of the results. Flatness is judged again in each epoch.
-_DISQUALIFYING = ("saturated", "noisy", "missing", "marked")
+_DISQUALIFYING = ("saturated", "noisy", "missing", "marked", "digital")
 
 # The columns of a block's statistics. The last four are Fourier sums at 50 and 60 Hz.
-_MIN, _MAX, _N_AT_MIN, _N_AT_MAX, _FIRST, _COUNT, _SUM_SQUARES, _PEAK, _MAINS = range(9)
+_MIN, _MAX, _N_AT_MIN, _N_AT_MAX, _FIRST, _COUNT, _SUM_SQUARES, _PEAK = range(8)
+_LAST, _STEP, _N_BENDS, _N_FALLS, _SUM, _SUM_BY_TIME, _MAINS = range(8, 15)
 _FIELDS = _MAINS + 4
 
 
@@ -45,7 +48,11 @@ def _accumulate(
             if math.isnan(value):
                 continue
             if row[_COUNT] == 0:
-                row[_MIN] = row[_MAX] = row[_FIRST] = value
+                row[_MIN] = row[_MAX] = row[_FIRST] = row[_LAST] = value
+            step = value - row[_LAST]
+            row[_N_BENDS] += step != row[_STEP]
+            row[_N_FALLS] += step < 0
+            row[_LAST], row[_STEP] = value, step
             if value <= row[_MIN]:
                 row[_N_AT_MIN] = row[_N_AT_MIN] + 1 if value == row[_MIN] else 1
                 row[_MIN] = value
@@ -54,6 +61,8 @@ def _accumulate(
                 row[_MAX] = value
             row[_COUNT] += 1
             row[_SUM_SQUARES] += float(filtered[at, channel]) ** 2
+            row[_SUM] += filtered[at, channel]
+            row[_SUM_BY_TIME] += float(filtered[at, channel]) * (position + at)
             row[_PEAK] = max(row[_PEAK], abs(filtered[at, channel]))
             change = value - row[_FIRST]
             row[_MAINS] += change * cos50
@@ -63,7 +72,7 @@ def _accumulate(
 
 
 class QualityMonitor:
-    """Finds flat, saturated, noisy and missing channels, mains pickup and large DC offsets.
+    """Finds flat, saturated, noisy, missing and digital channels, mains and large DC offsets.
 
     Blocks are counted in samples, so the results do not depend on chunk size.
     """
@@ -75,11 +84,12 @@ class QualityMonitor:
         self._position = 0
         self._sums = np.zeros((len(is_eeg), _FIELDS))
         self._recent: deque[Float64] = deque(maxlen=_BLOCKS)
-        names = ("flat", "saturated", "noisy", "missing", "mains", "offset", "marked")
+        names = ("flat", "saturated", "noisy", "missing", "mains", "offset", "marked", "digital")
         self.faults: dict[str, Bools] = {name: np.zeros(len(is_eeg), bool) for name in names}
         self.bad: Bools = np.zeros(len(is_eeg), bool)
-        #: The median RMS of each working EEG channel after filtering. Empty for the first 2 s.
-        self.levels_uv: Float64 = np.empty(0)
+        self._has_fallen = np.zeros(len(is_eeg), bool)
+        #: Each working EEG channel's median RMS, plain and detrended, (2, n). Empty if unknown.
+        self.levels_uv: Float64 = np.empty((2, 0))
         self.blocks_judged = 0
         self.blocks_with: dict[str, Float64] = {name: np.zeros(len(is_eeg)) for name in names}
 
@@ -124,22 +134,41 @@ class QualityMonitor:
         widest = ranges[-BLOCKS_FOR_FLAT:].max(0)
         faults["flat"] = is_flat(np.where(dead, np.nan, widest / 2))
         working = self._is_eeg & ~dead & ~faults["flat"]
+        faults["digital"] = self._digital(blocks, working)
+        working &= ~faults["digital"]
         faults["offset"] = extreme[-1] > _OFFSET_UV
         faults["mains"] = working & (self._mains_uv(blocks, working) > _MAINS_UV)
         faults["noisy"] = np.zeros_like(working)
+        self.levels_uv = np.empty((2, 0))
         if len(blocks) >= _BLOCKS_FOR_NOISE and working.any():
-            self.levels_uv = rms[working]
+            detrended = _lower_median(_detrended_rms(blocks, self._block))
+            self.levels_uv = np.array([rms[working], detrended[working]])
             over = (blocks[..., _PEAK] > self._limit_uv).mean(0)
-            ordered = np.sort(self.levels_uv)
+            ordered = np.sort(rms[working])
             quiet = min(ordered[len(ordered) // 5], _MAX_EEG_RMS_UV)
             median_rms = ordered[(len(ordered) - 1) // 2]
             noisy = ((over >= 0.7) & (rms > 3 * quiet)) | ((over >= 0.3) & (rms > 4 * median_rms))
+            # A low-pass lets a DC offset through, which is no noise.
+            noisy &= (detrended > 0.05 * rms) | (detrended > 3 * detrended[working].min())
             # If all are noisy, the cause is not an electrode, and rejection will show it.
             faults["noisy"] = noisy & working & (not noisy[working].all())
         self._update_bad()
         self.blocks_judged += 1
         for name, has in faults.items():
             self.blocks_with[name] += has
+
+    def _digital(self, blocks: Float64, working: Bools) -> Bools:
+        """Counters, clocks and held values among real electrodes, which no label gave away.
+
+        Their slope hardly ever changes, or they have never fallen. EEG does both all the time.
+        """
+        self._has_fallen |= blocks[-1, :, _N_FALLS] > 0
+        most_bends = min(_DIGITAL_BENDS * self._block, _DIGITAL_BENDS_HZ * BLOCK_S)
+        is_stepped = (blocks[..., _N_BENDS] <= most_bends).all(0) | ~self._has_fallen
+        moves = (blocks[..., _MAX] > blocks[..., _MIN]).sum(0) >= 2
+        has_noise = (blocks[..., _N_BENDS] > most_bends).all(0) & self._has_fallen
+        digital: Bools = working & is_stepped & moves & (working & has_noise).any()
+        return digital
 
     def _mains_uv(self, blocks: Float64, working: Bools) -> Float64:
         """Each channel's amplitude at 50 or 60 Hz in the last block, whichever is larger.
@@ -157,6 +186,19 @@ class QualityMonitor:
 
     def _update_bad(self) -> None:
         self.bad = np.any([self.faults[name] for name in _DISQUALIFYING], axis=0)
+
+
+def _detrended_rms(blocks: Float64, n_samples: int) -> Float64:
+    """The RMS about each block's least-squares line, (n_blocks, n_channels).
+
+    That leaves out what a DC-coupled amplifier's offset and drift put through the filter.
+    """
+    total, squares = blocks[..., _SUM], blocks[..., _SUM_SQUARES]
+    by_time = blocks[..., _SUM_BY_TIME] - total * (n_samples - 1) / 2
+    time_squares = max(n_samples * (n_samples**2 - 1) / 12, 1)
+    residual = squares - total**2 / np.maximum(blocks[..., _COUNT], 1) - by_time**2 / time_squares
+    rms: Float64 = np.sqrt(np.maximum(residual, 0) / n_samples)
+    return rms
 
 
 def _lower_median(values: Float64) -> Float64:

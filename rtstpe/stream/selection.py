@@ -7,7 +7,8 @@ import numpy as np
 from rtstpe.arrays import Bools, Ints
 from rtstpe.channels.names import find_channel, mastoids
 from rtstpe.errors import InputError, listing
-from rtstpe.model.items import StreamInfo
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Notice, StreamInfo
 from rtstpe.settings.signal import ChannelSettings
 
 
@@ -23,14 +24,17 @@ class Selection:
     in_reference: Bools
     #: The reference is the common average, which leaves bad channels out. A named one cannot.
     average: bool
+    #: Those among ``names`` that the source marks as bad.
+    marked_bad: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, info: StreamInfo, settings: ChannelSettings) -> "Selection":
-        eeg = [at for at, channel in enumerate(info.channels) if channel.kind == "eeg"]
+        vouched = _signal_columns(settings.as_eeg, info)
+        eeg = [at for at, each in enumerate(info.channels) if each.kind == "eeg" or at in vouched]
         picks = _signal_columns(settings.channels, info) or eeg
         if not picks:
             raise InputError(
-                f"{info.name} has no EEG channel. Name some with --channels, "
+                f"{info.name} has no EEG channel. Name some with --as-eeg or --channels, "
                 f"of {listing(info.names)}."
             )
         wanted = settings.reference or ("average" if info.device == "biosemi" else "none",)
@@ -50,12 +54,33 @@ class Selection:
             is_eeg=np.isin(columns, eeg),
             in_reference=np.isin(columns, reference),
             average=keyword == "average",
+            marked_bad=tuple(
+                info.names[at] for at in columns if info.channels[at].bad and at not in vouched
+            ),
         )
 
     @property
     def reference_names(self) -> list[str]:
         named = [self.names[at] for at in np.flatnonzero(self.in_reference)]
         return ["average"] if self.average else named or ["none"]
+
+    def notices(self) -> list[Notice]:
+        """What the user may not expect of these channels."""
+        notices = []
+        if self.marked_bad:
+            text = (
+                f"Left out, as the source marks them as bad: {listing(self.marked_bad)}. "
+                "To use any, name it with --as-eeg."
+            )
+            notices.append(Notice(text, NoticeCause.BAD_CHANNEL))
+        if not self.is_eeg[self.picks].any():
+            names = listing(self.names[at] for at in self.picks)
+            text = (
+                f"No response can be detected, as no processed channel is EEG: {names}. "
+                "If any is a scalp electrode, name it with --as-eeg."
+            )
+            notices.append(Notice(text, NoticeCause.NOT_EEG))
+        return notices
 
     def reference_without(self, bad: Bools) -> Bools:
         return self.in_reference & ~bad if self.average else self.in_reference
