@@ -8,17 +8,19 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from rtstpe.config.settings import Settings
+from rtstpe.core.advice import OWN_AVERAGE
 from rtstpe.errors import InputError, RunError, listing
 from rtstpe.numerics.cores import available_cores
 from rtstpe.run.console import say
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.storage.disk import refusing_unwritable
 from rtstpe.storage.folder import occupying
+from rtstpe.storage.summary import read_summary
 
 from .study_cluster import Report, connected, run_jobs
 from .study_folder import TABLE, Job, StudyFolder
 from .study_jobs import jobs_for
-from .study_table import Entry, write_table
+from .study_table import Entry, has_earlier_means, write_table
 
 
 def process_study(
@@ -61,12 +63,25 @@ def _pending(study: StudyFolder, jobs: list[Job], overwrite: bool) -> list[Job]:
     for job in pending:
         if not overwrite and (change := study.change_since_finished(job)):
             raise InputError(
-                f"{study.folder / study.name_of(job)} holds results made with {change}. Choose "
-                "another --out, or add --overwrite to replace those that are out of date."
+                f"{study.folder / study.name_of(job)} holds results made with {change}. Give "
+                "the same settings to go on, choose another --out, or add --overwrite to replace "
+                "the results that are out of date."
             )
-    if finished := len(jobs) - len(pending):
-        say(f"{finished} of {len(jobs)} recordings are already finished.")
+    if finished := [study.folder / study.name_of(job) for job in jobs if job not in pending]:
+        say(f"{len(finished)} of {len(jobs)} recordings are already finished.")
+        _warn_of_finished(finished, jobs[0].settings["average"])
     return pending
+
+
+def _warn_of_finished(folders: list[Path], average: str) -> None:
+    if average == "own" and any(len(read_summary(each)["metrics"]) > 1 for each in folders):
+        say(f"Warning: {OWN_AVERAGE.text}")
+    if earlier := [folder.name for folder in folders if has_earlier_means(folder)]:
+        say(
+            f"Warning: an earlier release finished {listing(earlier)}. Their means include values "
+            "that are no peaks, and lack mean_uv and latency_unbiased_ms. To treat all recordings "
+            "alike, choose another --out."
+        )
 
 
 def _process(

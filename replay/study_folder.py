@@ -92,7 +92,10 @@ class StudyFolder:
         basis = _basis_of(entry)
         before, now = basis["settings"], job.basis["settings"]
         if keys := [key for key in {**before, **now} if before.get(key) != now.get(key)]:
-            return f"another {', '.join(keys)}"
+            was = (
+                f"{key} ({before.get(key, 'unset')}, not {now.get(key, 'unset')})" for key in keys
+            )
+            return f"another {', '.join(was)}"
         return None if basis == job.basis else "a file that has changed since"
 
     def new_scratch(self) -> Path:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtstpe.model.results import FLAG_NAMES
 from rtstpe.storage.cells import csv_field
 from rtstpe.storage.disk import replacing
 from rtstpe.storage.stored_run import StoredRun
@@ -15,7 +16,14 @@ MEANS = "means.csv"
 _OF_RECORDING = ("recording", "file", "status", "error")
 _OF_CONDITION = ("condition", "markers", "accepted", "detected_at")
 _LABELS = ("method", "channel", "component")
-_STATISTICS = ("trials", "amplitude_uv", "amplitude_sd_uv", "latency_ms", "latency_sd_ms")
+_OF_PEAKS = ("trials", "amplitude_uv", "amplitude_sd_uv", "latency_ms", "latency_sd_ms")
+#: The recordings that release 0.1.0 finished lack these.
+_LATER = (
+    *("mean_uv", "mean_sd_uv", "latency_unbiased_ms", "latency_unbiased_sd_ms"),
+    *("flagged", "flag"),
+)
+_STATISTICS = (*_OF_PEAKS, *_LATER)
+_AVERAGED = ("amplitude_uv", "latency_ms", "mean_uv", "latency_unbiased_ms")
 _OF_MEANS = (*_OF_CONDITION, *_LABELS, *_STATISTICS)
 
 
@@ -43,13 +51,21 @@ def write_means(folder: Path) -> None:
                 file.write(_line((*head, run.summary["detected"].get(name), *row)))
 
 
+def has_earlier_means(folder: Path) -> bool:
+    """Whether a finished recording's means are from before there were flags."""
+    with (folder / MEANS).open("rb") as file:
+        return file.readline() == _line(_OF_MEANS[: -len(_LATER)])
+
+
 def write_table(path: Path, entries: Iterable[Entry]) -> None:
     with replacing(path) as file:
         file.write(_line((*_OF_RECORDING, *_OF_MEANS)))
         for entry in entries:
             rows = []
             if entry.status == "done":
-                rows = list(_records(path.parent / entry.recording / MEANS))[1:]
+                folder = path.parent / entry.recording
+                end = b"," * len(_LATER) * has_earlier_means(folder) + b"\n"
+                rows = [row[:-1] + end for row in _records(folder / MEANS)][1:]
             head = _line(entry).removesuffix(b"\n")
             for row in rows or [_line([None] * len(_OF_MEANS))]:
                 file.write(head + b"," + row)
@@ -81,21 +97,29 @@ def _peaks_of_averages(run: StoredRun) -> Iterator[tuple[Any, ...]]:
         counts = good[own].sum(axis=0)
         average = (1e6 * trials[own].sum(axis=0) / np.maximum(counts, 1)[:, None]).astype("f4")
         peaks = measure_peaks(average, layout, counts > 0)
+        assert peaks.flag is not None
         for row, channel in enumerate(layout.channels):
             for index, component in enumerate(layout.components):
                 amplitude, latency = peaks.amplitude_uv[index, row], peaks.latency_ms[index, row]
                 labels = condition, "average", channel, component.name
-                yield *labels, int(counts[row]), amplitude, None, latency, None
+                window = layout.window(component.from_ms, component.to_ms)
+                mean = average[row, window].mean() if counts[row] else None
+                peak = int(counts[row]), amplitude, None, latency, None
+                flag = FLAG_NAMES[peaks.flag[index, row]]
+                yield *labels, *peak, mean, None, None, None, None, flag
 
 
 def _means_of_trials(run: StoredRun) -> Iterator[tuple[Any, ...]]:
     for method in run.methods:
         measures = run.measures(method=method)
+        measures["flagged"] = measures["flag"] != ""
+        measures.loc[measures["flagged"], ["amplitude_uv", "latency_ms"]] = np.nan
         groups = measures[~measures["warmup"]].groupby(["condition", *_LABELS], sort=False)
-        amplitudes, latencies = groups["amplitude_uv"], groups["latency_ms"]
-        statistics = amplitudes.mean(), amplitudes.std(), latencies.mean(), latencies.std()
-        for (labels, trials), *values in zip(amplitudes.count().items(), *statistics, strict=True):
-            yield *labels, int(trials), *values
+        columns = [groups[name] for name in _AVERAGED]
+        statistics = [each for column in columns for each in (column.mean(), column.std())]
+        counts = columns[0].count().items(), groups["flagged"].sum()
+        for (labels, trials), flagged, *values in zip(*counts, *statistics, strict=True):
+            yield *labels, int(trials), *values, int(flagged), None
 
 
 def _line(values: Iterable[Any]) -> bytes:

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from rtstpe.analysis.given_epochs import trials_from_array, trials_from_mne
 from rtstpe.arrays import Bools, Float32
 from rtstpe.config.settings import Settings, described_settings
+from rtstpe.core.advice import OWN_AVERAGE
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.slow_work import drive
 from rtstpe.errors import InputError, listing, suggestion
 from rtstpe.methods.batch import MIN_TRIALS, apply_batch, batch_form_of
 from rtstpe.methods.protocol import Method
 from rtstpe.methods.registry import FOR_WAVEFORMS, find_method, is_installed, method_names
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import FILTERED, Trial
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.run.slow_lane import ThreadedLane
@@ -56,7 +58,8 @@ def denoise(
         wavelet, wiener, iica, template, spatial (which gives one channel) or a plug-in.
     mode : {"live", "batch"}
         In "live", each trial is cleaned from earlier ones alone, as in a run, so the first ones
-        pass through. In "batch", each is cleaned knowing all of them, as in the papers.
+        pass through. In "batch", wavelet, wiener and iica clean each knowing all of them, as in the
+        papers, and any other method estimates each from all the others.
     sfreq : float, optional
         An array's sampling rate, in Hz.
     tmin : float, optional
@@ -109,11 +112,7 @@ def _checked_method(name: str, mode: str) -> Method:
         known = [each for each in method_names() if each != FILTERED]
         hint = suggestion(wanted, known) or f" Use {listing(known)}."
         raise InputError(f"Unknown method {name!r}.{hint}")
-    method = find_method(wanted)
-    if mode == "batch" and method.batch is None and method.is_available:
-        others = listing(each for each in method_names() if find_method(each).batch)
-        raise InputError(f"'{wanted}' has no batch form. Use mode='live', or {others}.")
-    return method
+    return find_method(wanted)
 
 
 def _checked_settings(method: Method, mode: str, given: dict[str, Any]) -> Settings:
@@ -126,7 +125,7 @@ def _checked_settings(method: Method, mode: str, given: dict[str, Any]) -> Setti
         )
     if mode == "batch" and settings.window is not None:
         raise InputError("A batch uses all trials at once. Leave out window, or use mode='live'.")
-    return Settings(**given, methods=method.name)
+    return Settings(**given, methods=method.name, mode=mode)
 
 
 def _as_array(data: Any) -> NDArray[Any]:
@@ -197,15 +196,17 @@ def _clean(given: TrialSet, method: Method, mode: str, settings: Settings) -> _C
         given = replace(given, conditions=np.full(len(given), "all", object))
     if len(set(given.conditions)) > MAX_CONDITIONS:
         raise InputError(f"At most {MAX_CONDITIONS} conditions are possible. Try average='common'.")
-    return (_batch if mode == "batch" and method.batch else _live)(given, method, settings)
+    if len(set(given.conditions)) > 1:
+        warnings.warn(OWN_AVERAGE.text, stacklevel=4)
+    return (_batch if mode == "batch" and method.batch else _as_in_a_run)(given, method, settings)
 
 
-def _live(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
+def _as_in_a_run(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
     pipeline, layout = TrialPipeline(given.layout, settings), given.layout
     trials = np.zeros((len(given), len(method.channels or layout.channels), layout.n_times), "f4")
     warmup = np.ones(len(given), bool)
     rows = np.flatnonzero(given.good.any(axis=1)).tolist()
-    steps = (step for row in rows for step in pipeline.process(given.epoch(row)))
+    steps = pipeline.process_all(Repeatable(lambda: map(given.epoch, rows)))
     with ThreadedLane(settings.threads, live=False) as lane:
         results = drive(steps, pipeline, lane, wait=True)
         own = (each for each in results if isinstance(each, Trial) and each.method == method.name)

@@ -14,6 +14,8 @@ def check_across_stages(settings: StageSettings, methods: Sequence[str]) -> None
     """Raise ValueError with the first contradiction."""
     _no_repeats((component.name for component in settings.component), "component")
     _check_events(settings)
+    if settings.mode == "batch" and settings.window is not None:
+        raise ValueError("A batch uses all trials at once. Give --window off, or --mode live.")
     _check_rules(settings, (FILTERED, *methods))
 
 

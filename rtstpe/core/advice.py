@@ -10,24 +10,51 @@ from rtstpe.model.causes import Cause, NoticeCause
 from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
 from rtstpe.model.results import Outcome
-from rtstpe.settings.signal import EpochSettings
+from rtstpe.settings.stages import StageSettings
 
 _WAIT_FOR_CODES_S = 30.0
 _REJECTED_IN_A_ROW = 10
 #: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
 _EDGE_S = 0.2
+#: A high-pass below this (Hz) reaches for seconds past an epoch. Look-ahead of this many of its
+#: periods brings a trial within a tenth of its first distance from offline filtering.
+_SLOW_HIGH_PASS_HZ, _HIGH_PASS_PERIODS = 0.5, 0.5
+
+OWN_AVERAGE = Notice(
+    "With --average own, each trial is estimated from its own condition's average, so tests "
+    "between conditions find differences that are not there. To compare conditions, use --average "
+    "common.",
+    NoticeCause.OWN_AVERAGE,
+)
 
 
-def filter_edge_warnings(settings: EpochSettings) -> list[Notice]:
-    """A warning if a component is measured where the filter depends on signal not yet seen."""
+def unfiltered_end_s(settings: StageSettings) -> float:
+    """How much of an epoch's end the filter treats with a prediction of the signal that follows."""
+    return 0.0 if settings.mode == "batch" else max(_EDGE_S - settings.lookahead, 0.0)
+
+
+def filter_edge_warnings(settings: StageSettings) -> Iterator[Notice]:
+    """Where a measure depends on signal that the live filter has not yet seen."""
+    if settings.mode == "batch":
+        return
     clear_ms = round((settings.tmax + settings.lookahead - _EDGE_S) * 1000)
-    late = [component.name for component in settings.component if component.to_ms > clear_ms]
-    text = (
-        f"The window of {listing(late)} reaches into the epoch's last {_EDGE_S * 1000:g} ms, where "
-        "the filter lacks the signal that follows, and can shrink a slow wave by a fifth. "
-        "Add --lookahead 0.5 to match offline filtering."
-    )
-    return [Notice(text, NoticeCause.FILTER_EDGE)] if late else []
+    if late := [component.name for component in settings.component if component.to_ms > clear_ms]:
+        yield Notice(
+            f"The window of {listing(late)} reaches into the epoch's last {_EDGE_S * 1000:g} ms, "
+            "where the filter lacks the signal that follows, and can shrink a slow wave by a "
+            "fifth. Raise --tmax, or add --lookahead 0.5. Only a replay with --mode batch matches "
+            "offline filtering.",
+            NoticeCause.FILTER_EDGE,
+        )
+    low = settings.band[0]
+    if 0 < low < _SLOW_HIGH_PASS_HZ and settings.lookahead * low < _HIGH_PASS_PERIODS:
+        yield Notice(
+            f"A high-pass at {low:g} Hz depends on seconds of signal after each epoch, which the "
+            "live filter lacks, so single trials can differ from offline ones by a slope of a few "
+            "microvolts. A short --lookahead does not mend that. For analysis, replay with --mode "
+            "batch.",
+            NoticeCause.FILTER_EDGE,
+        )
 
 
 class Adviser:
@@ -58,6 +85,10 @@ class Adviser:
                 f"{outcome.reason}.{_remedy(outcome)}",
                 NoticeCause.REJECTIONS,
             )
+
+    def on_own_average(self, n_conditions: int) -> Iterator[Notice]:
+        if n_conditions > 1:
+            yield from self._once(OWN_AVERAGE.text, OWN_AVERAGE.cause)
 
     def on_skip(self, method: Method, trial: int, sham: bool) -> Iterator[Notice]:
         what = "the sham control of some trials" if sham else "some trials"

@@ -8,15 +8,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rtstpe.arrays import Float32
+from rtstpe.arrays import Bools, Float32
 from rtstpe.channels.names import find_channel
 from rtstpe.cleaning.bad_spans import BadSpan
 from rtstpe.cleaning.stage import CleaningStage
 from rtstpe.config.settings import Settings
-from rtstpe.core.advice import Adviser, filter_edge_warnings
+from rtstpe.core.advice import Adviser, filter_edge_warnings, unfiltered_end_s
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.rules import RuleEngine
 from rtstpe.core.slow_work import SlowWork, Step
+from rtstpe.core.wave_advice import WindowAdviser
+from rtstpe.errors import InputError
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.causes import NoticeCause, Rejection
@@ -33,13 +35,17 @@ from rtstpe.model.items import (
     SourceState,
     StreamInfo,
 )
-from rtstpe.model.results import Decision, Epoch, Metrics, Result, Skipped, Trial
+from rtstpe.model.results import Decision, Epoch, Metrics, Outcome, Result, Skipped, Trial
 from rtstpe.statistics.outcomes import OutcomeCounts
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
 from rtstpe.text.json import json_values
 
 _NOTICES_KEPT, _NOTICES_IN_STATUS = 100, 20
+NO_BATCH_IN_REAL_TIME = (
+    "--mode batch needs the whole recording, so it cannot run in real time. Use --mode live, and "
+    "afterwards: rtstpe replay RECORDING --mode batch (without --speed)."
+)
 _Step = TypeVar("_Step", bound=Step)
 
 
@@ -50,7 +56,13 @@ class Core:
     goes to ``failures``, and costs only the trials that it touches.
     """
 
+    mode = "live"
+    #: The share of the work that is done once all items are in.
+    reading_share = 1.0
+
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        if settings.mode != self.mode:
+            raise InputError(NO_BATCH_IN_REAL_TIME)
         self.info, self.settings = info, settings
         self.failures = Failures(contain=True)
         self._front = FrontEnd(info, settings, self.failures)
@@ -60,6 +72,9 @@ class Core:
         self._rules = RuleEngine(settings.rule, self.layout, self.failures)
         relied_on = (settings.target, *(rule.condition for rule in settings.rule))
         self._adviser = Adviser(self._front.stimuli, [n for n in relied_on if n is not None])
+        self._windows = WindowAdviser(
+            self.layout, 0 if info.epoch_shape else unfiltered_end_s(settings)
+        )
         self._counts = OutcomeCounts()
         #: Warnings that follow from the settings alone.
         self.first_notices = [
@@ -107,9 +122,14 @@ class Core:
     def end(self) -> Iterator[Step]:
         last = self._contained(self._front.interrupt, "the signal ended first", final=True)
         yield from self._results(last)
+        yield from self._last_trials()
         yield from self._results(self._pipeline.failure_notices())
         with self.failures.guard("warnings"):
             yield from self._results(self._adviser.at_the_end(self._counts.by_condition))
+            yield from self._results(self._windows.look(self._pipeline.statistics.conditions, True))
+
+    def watch(self, tell: Callable[[float], bool]) -> None:
+        """A long `end` tells the share of the work that is done, and gives up if it gets True."""
 
     def unanswered(self) -> Iterator[Decision]:
         """After the last slow work: the decisions that an exception has left open."""
@@ -303,20 +323,29 @@ class Core:
         for event in events:
             if isinstance(event, Stimulus):
                 self._last_marker_s = self.seconds
-                with self.failures.guard("rules"):
-                    self._rules.expect(event)
-                if not event.surplus:
-                    with self.failures.guard("methods"):
-                        self._pipeline.expect(event.condition)
+                self._expect(event)
             elif isinstance(event, Cut):
                 yield from self._process_cut(event)
             else:
                 yield self.note(event)
 
+    def _expect(self, stimulus: Stimulus) -> None:
+        with self.failures.guard("rules"):
+            self._rules.expect(stimulus)
+        if not stimulus.surplus:
+            with self.failures.guard("methods"):
+                self._pipeline.expect(stimulus.condition)
+
+    def _last_trials(self) -> Iterator[Step]:
+        """Those that have waited for the end of the signal."""
+        yield from ()
+
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
-        epoch = self._cleaned(cut)
+        return self._process_epoch(cut.outcome, self._cleaned(cut, self._front.quality.bad))
+
+    def _process_epoch(self, outcome: Outcome, epoch: Epoch | Rejection) -> Iterator[Step]:
         rejection = epoch if isinstance(epoch, Rejection) else None
-        outcome = cut.outcome.rejected(epoch) if isinstance(epoch, Rejection) else epoch.outcome
+        outcome = outcome.rejected(epoch) if isinstance(epoch, Rejection) else epoch.outcome
         yield outcome
         with self.failures.guard("statistics"):
             self._counts.add(outcome, rejection)
@@ -326,16 +355,23 @@ class Core:
             with self.failures.guard("statistics"):
                 if reason := self._pipeline.statistics.goal_reached(self._conditions()):
                     self._stop(reason)
+            with self.failures.guard("warnings"):
+                yield from map(self.note, self._advice_on_trials())
         with self.failures.guard("warnings"):
             yield from map(self.note, self._adviser.on_outcome(outcome))
 
-    def _cleaned(self, cut: Cut) -> Epoch | Rejection:
+    def _advice_on_trials(self) -> Iterator[Notice]:
+        conditions = self._pipeline.statistics.conditions
+        if self.settings.average == "own" and self.settings.methods:
+            begun = sum(each.trials > 0 for each in conditions.values())
+            yield from self._adviser.on_own_average(begun)
+        yield from self._windows.on_trial(conditions)
+
+    def _cleaned(self, cut: Cut, bad: Bools) -> Epoch | Rejection:
         if isinstance(cut.samples, Rejection):
             return cut.samples
         with self.failures.guard("cleaning"):
-            return self._cleaning.clean(
-                cut.outcome, cut.samples, self._front.quality.bad, cut.still
-            )
+            return self._cleaning.clean(cut.outcome, cut.samples, bad, cut.still)
         return FAILED
 
     def _of_trial(self, epoch: Epoch, steps: Iterable[_Step]) -> Iterator[_Step | Decision]:

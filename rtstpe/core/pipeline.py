@@ -1,7 +1,8 @@
 """Takes each accepted epoch through every method, and then into the running statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from rtstpe.arrays import Float32, Float64
 from rtstpe.config.settings import Settings
 from rtstpe.core.slow_work import SlowWork, Step
+from rtstpe.core.wave_advice import RemovalAdviser
 from rtstpe.methods.bank import ActiveMethods, EstimatorBank
+from rtstpe.methods.left_out import LeftOutBank
 from rtstpe.methods.plug_in import error_text
 from rtstpe.methods.protocol import Estimate, Method
 from rtstpe.methods.registry import find_method
@@ -17,6 +20,7 @@ from rtstpe.model.causes import NoticeCause
 from rtstpe.model.failures import Failures
 from rtstpe.model.items import Notice
 from rtstpe.model.layout import EpochLayout
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import (
     FILTERED,
     Epoch,
@@ -26,13 +30,17 @@ from rtstpe.model.results import (
     Skipped,
     Trial,
 )
-from rtstpe.numerics.peaks import in_phase, measure_peaks
+from rtstpe.numerics.linear_measures import LinearValues
+from rtstpe.numerics.peaks import in_phase
 from rtstpe.statistics.condition import ConditionStatistics
 from rtstpe.statistics.run import RunStatistics
 
 
 class TrialPipeline:
-    """An epoch is estimated and published first, and only then learned from."""
+    """An epoch is estimated and published first, and only then learned from.
+
+    In batch mode all epochs go to `fit` first, and each is then estimated from the others.
+    """
 
     def __init__(
         self, layout: EpochLayout, settings: Settings, failures: Failures | None = None
@@ -45,6 +53,9 @@ class TrialPipeline:
         chosen = [find_method(name) for name in (FILTERED, *settings.methods)]
         self.methods = ActiveMethods((method, settings.options_for(method)) for method in chosen)
         self._output_channels = {method.name: method.channels for method in chosen}
+        bank = LeftOutBank if settings.mode == "batch" else EstimatorBank
+        self._new_bank = partial(bank, self.methods, layout, settings.window)
+        self._removals = RemovalAdviser(layout)
         self.reset()
 
     def reset(self) -> None:
@@ -55,70 +66,98 @@ class TrialPipeline:
         )
         self._banks: dict[str | None, EstimatorBank] = {}
         # Built ahead, so that unfit settings fail at once.
-        self._first_bank = EstimatorBank(self.methods, self._layout)
+        self._first_bank = self._new_bank()
         for condition in settings.event:
             self.expect(condition)
 
     def expect(self, condition: str) -> tuple[ConditionStatistics, EstimatorBank]:
         """Allocate a condition's state. It is called at the marker, so that no result waits."""
-        group = condition if self._settings.average == "own" else None
+        group = self._group_of(condition)
         if group not in self._banks:
             first = not self._banks
-            self._banks[group] = (
-                self._first_bank if first else EstimatorBank(self.methods, self._layout)
-            )
+            self._banks[group] = self._first_bank if first else self._new_bank()
         return self.statistics.expect(condition), self._banks[group]
+
+    def fit(self, epochs: Iterable[Epoch]) -> None:
+        """In batch mode, show the methods all the epochs that `process` will get."""
+        if self._settings.mode == "live":
+            return
+        for condition in dict.fromkeys(epoch.outcome.condition for epoch in epochs):
+            self.expect(condition)
+        for group, bank in self._banks.items():
+            assert isinstance(bank, LeftOutBank)
+            bank.fit(Repeatable(partial(self._members, epochs, group)))
+
+    @property
+    def cross_validated(self) -> set[str]:
+        """The methods of a batch that leave out a fold of the trials, and not a single one."""
+        banks = (bank for bank in self._banks.values() if isinstance(bank, LeftOutBank))
+        return {name for bank in banks for name in bank.cross_validated}
+
+    def process_all(self, epochs: Iterable[Epoch]) -> Iterator[Step]:
+        """For trials that are all at hand, in either mode. ``epochs`` must be repeatable."""
+        self.fit(epochs)
+        for epoch in epochs:
+            yield from self.process(epoch)
 
     def process(self, epoch: Epoch) -> Iterator[Step]:
         """Each result comes as soon as it is known. Learning comes last, so run to the end."""
         statistics, bank = self.expect(epoch.outcome.condition)
         earlier = statistics.average.mean if statistics.trials else None
-        trials = []
-        for result in self._fast_lane(epoch, bank, earlier):
-            if isinstance(result, Trial):
-                trials.append(result)
+        cases, estimated = [(epoch, bank.linear_values(epoch))], []
+        for method in self.methods.fast:
+            estimate = bank.apply(method.name, epoch)
+            result = self._result(method, *cases[0], estimate, bank, earlier)
+            if estimate and isinstance(result, Trial):
+                estimated.append((method, estimate, result))
             yield result
         yield FastLaneDone()
         with self.failures.guard("target score"):
             yield from self.statistics.score(epoch)
-        epochs = [epoch]
         if self.sham and statistics.trials:
-            epochs.append(self._sham_of(epoch, statistics))
-            yield from self._fast_lane(epochs[-1], bank, earlier)
+            sham = self._sham_of(epoch, statistics)
+            cases.append((sham, bank.linear_values(sham)))
+            for method in self.methods.fast:
+                yield self._result(method, *cases[1], bank.apply(method.name, sham), bank, earlier)
         slow = [
             SlowWork(
                 method,
                 each,
-                bank.plan(method.name, each.data, each.good, each.outcome.trial),
+                bank.plan(method.name, each),
                 None if earlier is None else earlier.copy(),
                 statistics,
+                bank,
+                linear,
             )
-            for each in epochs
+            for each, linear in cases
             for method in self.methods.slow
         ]
-        bank.learn(epoch.data, epoch.good)
-        for trial in trials:
+        bank.learn(epoch, [trial for _, _, trial in estimated])
+        for method, _, trial in estimated:
             with self.failures.guard("statistics"):
-                statistics.add(trial, epoch.good, bank.trend_values(find_method(trial.method)))
+                statistics.add(trial, epoch.good, bank.trend_values(method, trial))
         yield MetricsChanged(epoch.outcome.trial, epoch.outcome.condition)
         yield from self.failure_notices()
+        for method, estimate, trial in estimated:
+            yield from self._check_removal(method, epoch, estimate, trial)
         yield from slow
 
     def complete(self, work: SlowWork) -> Iterator[Result]:
         """The results of slow work that has run. Complete it in the order it was given out."""
         estimate = self.methods.attempt(work.method.name, self._slow_estimate, work)
-        if estimate is None:
-            yield _skipped(work.method, work.epoch, disabled=True)
-            yield from self.failure_notices()
-            return
-        trial = self._trial(work.method, work.epoch, estimate, work.earlier_average)
+        trial = self._result(
+            work.method, work.epoch, work.linear, estimate, work.bank, work.earlier_average
+        )
         yield trial
-        if not trial.sham and not trial.warmup:
+        if estimate is None or isinstance(trial, Skipped):
+            yield from self.failure_notices()
+        elif not trial.sham and not trial.warmup:
             with self.failures.guard("statistics"):
                 work.statistics.add(trial, work.epoch.good)
             # After a reset, the work's statistics are no longer the condition's.
             if self.statistics.conditions.get(trial.condition) is work.statistics:
                 yield MetricsChanged(trial.trial, trial.condition)
+            yield from self._check_removal(work.method, work.epoch, estimate, trial)
 
     def skip(self, work: SlowWork) -> Iterator[Result]:
         yield _skipped(work.method, work.epoch, disabled=False)
@@ -137,14 +176,19 @@ class TrialPipeline:
                 NoticeCause.METHOD_DISABLED,
             )
 
-    def _fast_lane(
-        self, epoch: Epoch, bank: EstimatorBank, earlier: Float64 | None
-    ) -> Iterator[Trial | Skipped]:
-        for method in self.methods.fast:
-            if estimate := bank.apply(method.name, epoch.data, epoch.good):
-                yield self._trial(method, epoch, estimate, earlier)
-            else:
-                yield _skipped(method, epoch, disabled=True)
+    def _group_of(self, condition: str) -> str | None:
+        return condition if self._settings.average == "own" else None
+
+    def _members(self, epochs: Iterable[Epoch], group: str | None) -> Iterator[Epoch]:
+        return (epoch for epoch in epochs if self._group_of(epoch.outcome.condition) == group)
+
+    def _check_removal(
+        self, method: Method, epoch: Epoch, estimate: Estimate, trial: Trial
+    ) -> Iterator[Notice]:
+        """Only of a denoiser, whose waveform is what gets measured."""
+        if not (estimate.measures or estimate.warmup or method.channels or method.name == FILTERED):
+            with self.failures.guard("warnings"):
+                yield from self._removals.on_trial(method, epoch, trial)
 
     def _slow_estimate(self, work: SlowWork) -> Estimate:
         if work.error:
@@ -166,9 +210,17 @@ class TrialPipeline:
         residual: Float32 = (scale * (epoch.data - statistics.average.mean)).astype(np.float32)
         return replace(epoch, data=residual, sham=True)
 
-    def _trial(
-        self, method: Method, epoch: Epoch, estimate: Estimate, earlier: Float64 | None
-    ) -> Trial:
+    def _result(
+        self,
+        method: Method,
+        epoch: Epoch,
+        linear: LinearValues,
+        estimate: Estimate | None,
+        bank: EstimatorBank,
+        earlier: Float64 | None,
+    ) -> Trial | Skipped:
+        if estimate is None:
+            return _skipped(method, epoch, disabled=True)
         layout, outcome, data, good = self._layout, epoch.outcome, estimate.data, epoch.good
         if method.channels:
             good, earlier = np.ones(len(data), bool), None
@@ -183,7 +235,7 @@ class TrialPipeline:
             sfreq=layout.sfreq,
             tmin=layout.tmin,
             components=self._components,
-            measures=estimate.measures or measure_peaks(data, layout, good),
+            measures=bank.measures(method, estimate, good, linear),
             warmup=estimate.warmup,
             bad=() if good.all() else tuple(layout.channels[at] for at in np.flatnonzero(~good)),
             sham=epoch.sham,

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from rtstpe.config.settings import Settings
-from rtstpe.core.engine import Core
+from rtstpe.core.batch import core_for
 from rtstpe.core.slow_work import InlineLane, Step, drive
 from rtstpe.model.items import Item, StreamInfo
 from rtstpe.model.results import Decision, FastLaneDone, Measures, MetricsChanged, Result, Trial
@@ -19,6 +19,7 @@ class Processor:
 
     It writes no file and opens no socket, and slow methods such as iICA run within the call.
     How the signal is cut into chunks changes no result, and nor does changing what it returns.
+    With ``mode="batch"`` the signal waits in a temporary file, and all trials come from `finish`.
 
     If a callback or a stage raises an exception, the call still finishes its work, and only then
     raises. The results that it could not return come first in those of the next call.
@@ -53,7 +54,7 @@ class Processor:
     """
 
     def __init__(self, info: StreamInfo, settings: Settings | None = None) -> None:
-        self._core, self._lane = Core(info, settings or Settings()), InlineLane()
+        self._core, self._lane = core_for(info, settings or Settings()), InlineLane()
         self._callbacks: list[Callable[[Decision], object]] = []
         self._unreturned: list[Result] = []
         self.layout = replace(self._core.layout)  # A copy, with arrays of its own.

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from rtstpe.arrays import Float64
+from rtstpe.methods.bank import EstimatorBank
 from rtstpe.methods.protocol import Job, Method
 from rtstpe.model.failures import Failures
 from rtstpe.model.results import Epoch, Result
+from rtstpe.numerics.linear_measures import LinearValues
 from rtstpe.statistics.condition import ConditionStatistics
 
 
@@ -22,6 +24,9 @@ class SlowWork:
     #: The filtered average of the condition's earlier trials, if there were any.
     earlier_average: Float64 | None
     statistics: ConditionStatistics
+    bank: EstimatorBank
+    #: Measured on the unprocessed epoch, before the bank learned from it.
+    linear: LinearValues
     error: BaseException | None = None
     #: The lane gave it up unfinished, as the user would not wait.
     cancelled: bool = False

@@ -2,12 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
+
+import numpy as np
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.protocol import Estimate, Job, Method, MethodOptions
 from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.layout import EpochLayout
+from rtstpe.model.results import Epoch, Measures, Trial
+from rtstpe.numerics.linear_measures import LinearMeasures, LinearValues
+from rtstpe.numerics.peaks import measure_peaks
 
 Value = TypeVar("Value")
 
@@ -36,30 +42,55 @@ class ActiveMethods:
 
 
 class EstimatorBank:
-    """One estimator of each method. They all learn from the same trials."""
+    """One estimator of each method. They all learn from the same trials, one at a time."""
 
-    def __init__(self, methods: ActiveMethods, layout: EpochLayout) -> None:
+    def __init__(self, methods: ActiveMethods, layout: EpochLayout, window: int | None) -> None:
         self._methods, self._attempt = methods, methods.attempt
-        self._estimators: dict[str, Any] = {}
-        for method, options in methods.chosen:
-            # A built-in method that cannot be built has been given unfit settings: refuse the run.
-            self._estimators[method.name] = (
-                method.build(layout, options)
-                if method.name in BUILT_IN
-                else self._attempt(method.name, method.build, layout, options)
-            )
+        self._layout, self._window = layout, window
+        self._estimators = {method.name: self._build(method, own) for method, own in methods.chosen}
+        self._linear = LinearMeasures(layout, len(layout.channels), window)
+        #: For the methods that have channels of their own, and do not measure those themselves.
+        self._own_linear: dict[str, LinearMeasures] = {}
 
-    def apply(self, name: str, trial: Float32, good: Bools) -> Estimate | None:
-        return self._attempt(name, lambda: self._estimators[name].apply(trial, good))
+    def apply(self, name: str, epoch: Epoch) -> Estimate | None:
+        return self._attempt(name, lambda: self._estimators[name].apply(epoch.data, epoch.good))
 
-    def plan(self, name: str, trial: Float32, good: Bools, number: int) -> Job | None:
-        return self._attempt(name, lambda: self._estimators[name].plan(trial, good, number))
+    def plan(self, name: str, epoch: Epoch) -> Job | None:
+        given = epoch.data, epoch.good, epoch.outcome.trial
+        return self._attempt(name, lambda: self._estimators[name].plan(*given))
 
-    def learn(self, trial: Float32, good: Bools) -> None:
-        for name, estimator in self._estimators.items():
-            self._attempt(name, lambda each: each.learn(trial, good), estimator)
+    def linear_values(self, epoch: Epoch) -> LinearValues:
+        return self._linear.measure(epoch.data, epoch.good)
 
-    def trend_values(self, method: Method) -> Float32 | None:
+    def measures(
+        self, method: Method, estimate: Estimate, good: Bools, unprocessed: LinearValues
+    ) -> Measures:
+        """The estimate's measures, with all that the method does not give filled in.
+
+        A denoiser shrinks its waveform toward the average, and differences between conditions with
+        it. So the mean amplitude and the unbiased latency come from the ``unprocessed`` epoch.
+        """
+        own = estimate.measures or measure_peaks(estimate.data, self._layout, good)
+        linear = unprocessed
+        if own.mean_uv is not None and own.latency_unbiased_ms is not None:
+            self._own_linear.pop(method.name, None)
+        elif method.channels:
+            if method.name not in self._own_linear:
+                self._own_linear[method.name] = LinearMeasures(
+                    self._layout, len(good), self._window
+                )
+            linear = self._own_linear[method.name].measure(estimate.data, good)
+        filled = {**linear._asdict(), "flag": np.zeros(own.amplitude_uv.shape, np.uint8)}
+        return replace(own, **{k: v for k, v in filled.items() if getattr(own, k) is None})
+
+    def learn(self, epoch: Epoch, trials: Iterable[Trial]) -> None:
+        """Take in an epoch, of which the fast methods have made these trials."""
+        self._learn_epoch(epoch)
+        for trial in trials:
+            if trial.method in self._own_linear and not trial.warmup:
+                self._own_linear[trial.method].learn(trial.data, np.ones(len(trial.data), bool))
+
+    def trend_values(self, method: Method, trial: Trial) -> Float32 | None:
         """None for a denoiser: its peaks grow as it learns, which would pass for a trend."""
         return self._attribute(method.name, "trend_values") if method.has_trend else None
 
@@ -71,6 +102,17 @@ class EstimatorBank:
             for method in methods
             for key in method.metrics
         }
+
+    def _build(self, method: Method, options: MethodOptions) -> Any:
+        # A built-in method that cannot be built has been given unfit settings: refuse the run.
+        if method.name in BUILT_IN:
+            return method.build(self._layout, options)
+        return self._attempt(method.name, method.build, self._layout, options)
+
+    def _learn_epoch(self, epoch: Epoch) -> None:
+        self._linear.learn(epoch.data, epoch.good)
+        for name, estimator in self._estimators.items():
+            self._attempt(name, lambda each: each.learn(epoch.data, epoch.good), estimator)
 
     def _attribute(self, name: str, key: str) -> Any:
         estimator = self._estimators.get(name)

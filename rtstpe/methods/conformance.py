@@ -1,17 +1,18 @@
 """Checks that a method keeps the promises on which the core relies."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.plug_in import check_declaration, error_text, guarded
-from rtstpe.methods.protocol import Estimate, Method, MethodError, MethodOptions
+from rtstpe.methods.protocol import Estimate, Method, MethodError, MethodOptions, can_leave_out
 from rtstpe.methods.registry import BUILT_IN, find_method
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.text.validation import validated
 
 _N_TRIALS = 80
@@ -25,7 +26,8 @@ def check_method(method: Method | str, **options: Any) -> None:
 
     It must leave its warm-up within 80 trials, and give finite estimates of the right shape,
     also for a flat channel. They must repeat exactly, and depend neither on earlier estimates
-    nor on what a bad channel holds. Whether they are any good is not checked.
+    nor on what a bad channel holds. The same goes for ``fit`` and the left-out estimates, if it
+    has those. Whether the estimates are any good is not checked.
 
     Parameters
     ----------
@@ -52,8 +54,12 @@ def check_method(method: Method | str, **options: Any) -> None:
             _require(all(prefixed), f"its options' names must start with {declared.name}_")
         chosen = validated(declared.options, options, "option")
         _require(bool(declared.described(chosen, _LAYOUT.components)), "its sentence is empty")
-        for check in _CHECKS:
-            check(_Driver(guarded(declared), chosen))
+        driver = _Driver(guarded(declared), chosen)
+        for check in (*_CHECKS, _has_a_sound_batch_form):
+            check(driver)
+        if can_leave_out(driver.method.build(_LAYOUT, chosen)):
+            for check in _CHECKS:
+                check(replace(driver, left_out=True))
     except Exception as error:
         name = getattr(declared, "name", declared)
         raise AssertionError(f"The method '{name}' fails: {error_text(error)}.") from error
@@ -77,29 +83,37 @@ class _Driver:
 
     method: Method
     options: MethodOptions
+    #: As in ``--mode batch``.
+    left_out: bool = False
 
     def run(self, trials: Float32, good: Bools | None = None, sham: bool = False) -> list[Estimate]:
         estimator: Any = self.method.build(_LAYOUT, self.options)
         masks = np.ones(trials.shape[:2], bool) if good is None else good
         pending = []
+        if self.left_out:
+            estimator.fit(Repeatable(lambda: zip(trials, masks, strict=True)))
         for number, (trial, mask) in enumerate(zip(trials, masks, strict=True)):
             if sham:
-                self._start(estimator, -trial, mask, number)()
-            pending.append(self._start(estimator, trial, mask, number))
+                self._start(estimator, -trial, mask, number, left_out=False)()
+            pending.append(self._start(estimator, trial, mask, number, self.left_out))
             if not sham:
                 # Finished at once here, and only after all learning in the run with shams.
                 pending[-1] = _constant(pending[-1]())
-            estimator.learn(trial, mask)
-            for name in (*self.method.metrics, *["trend_values"] * self.method.has_trend):
+            if not self.left_out:
+                estimator.learn(trial, mask)
+            has_trend = self.method.has_trend and not self.left_out
+            for name in (*self.method.metrics, *["trend_values"] * has_trend):
                 getattr(estimator, name)
         return [finish() for finish in pending]
 
     def _start(
-        self, estimator: Any, trial: Float32, good: Bools, number: int
+        self, estimator: Any, trial: Float32, good: Bools, number: int, left_out: bool
     ) -> Callable[[], Estimate]:
         if self.method.lane == "fast":
-            return _constant(estimator.apply(trial, good))
-        job = estimator.plan(trial, good, number)
+            return _constant(
+                (estimator.apply_left_out if left_out else estimator.apply)(trial, good)
+            )
+        job = (estimator.plan_left_out if left_out else estimator.plan)(trial, good, number)
 
         def finish() -> Estimate:
             if job is None:
@@ -122,7 +136,9 @@ def _same(first: list[Estimate], second: list[Estimate]) -> bool:
 
 def _repeats(driver: _Driver) -> None:
     first = driver.run(_simulated())
-    _require(not first[-1].warmup, f"it is still warming up after {_N_TRIALS} trials")
+    settled = first if driver.left_out else first[-1:]
+    warm = not any(each.warmup for each in settled)
+    _require(warm, f"it is still warming up after {_N_TRIALS} trials")
     _require(
         _same(first, driver.run(_simulated())),
         "the same trials give other estimates a second time; draw only from options.seed",
@@ -159,4 +175,4 @@ def _has_a_sound_batch_form(driver: _Driver) -> None:
         _require(np.array_equal(first, second), "its batch form does not repeat")
 
 
-_CHECKS = (_repeats, _spares_bad_channels, _survives_a_flat_channel, _has_a_sound_batch_form)
+_CHECKS = (_repeats, _spares_bad_channels, _survives_a_flat_channel)

@@ -1,7 +1,7 @@
 """The method `filtered`: each epoch as the cleaning left it."""
 
 from rtstpe.arrays import Bools, Float32
-from rtstpe.methods.protocol import Estimate, Method
+from rtstpe.methods.protocol import Epochs, Estimate, Method
 from rtstpe.model.results import FILTERED
 
 
@@ -11,6 +11,11 @@ class _Unchanged:
 
     def learn(self, trial: Float32, good: Bools) -> None:
         pass
+
+    def fit(self, epochs: Epochs) -> None:
+        pass
+
+    apply_left_out = apply
 
 
 UNPROCESSED = Method(

@@ -8,8 +8,18 @@ from typing import Any
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32
-from rtstpe.methods.protocol import Estimate, Job, Method, MethodError, MethodOptions, Unavailable
+from rtstpe.methods.protocol import (
+    Epochs,
+    Estimate,
+    Job,
+    Method,
+    MethodError,
+    MethodOptions,
+    Unavailable,
+    can_leave_out,
+)
 from rtstpe.model.layout import EpochLayout
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Flag, Measures
 from rtstpe.settings.stages import StageSettings
 
@@ -63,7 +73,9 @@ def guarded(method: Method) -> Method:
     """The same method, working on copies, and with all that it gives back checked."""
 
     def build(layout: EpochLayout, options: MethodOptions) -> _GuardedEstimator:
-        return _GuardedEstimator(method.build(layout, options), layout, method.channels)
+        inner = method.build(layout, options)
+        kind = _GuardedLeavingOut if can_leave_out(inner) else _GuardedEstimator
+        return kind(inner, layout, method.channels)
 
     def batch(trials: Float32, layout: EpochLayout, options: MethodOptions) -> Float32:
         assert method.batch is not None
@@ -89,7 +101,9 @@ class _GuardedEstimator:
         self._measures_shape = len(layout.components), self._shape[0]
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
-        estimate = self._inner.apply(trial.copy(), good.copy())
+        return self._checked_estimate(self._inner.apply(trial.copy(), good.copy()))
+
+    def _checked_estimate(self, estimate: object) -> Estimate:
         if not isinstance(estimate, Estimate):
             raise MethodError(f"apply gave a {type(estimate).__name__}, and no rtstpe.Estimate")
         data = _checked(estimate.data, self._shape, "its estimate")
@@ -97,7 +111,9 @@ class _GuardedEstimator:
         return Estimate(data, bool(estimate.warmup), measures)
 
     def plan(self, trial: Float32, good: Bools, number: int) -> Job | None:
-        job = self._inner.plan(trial.copy(), good.copy(), number)
+        return self._guarded_job(self._inner.plan(trial.copy(), good.copy(), number))
+
+    def _guarded_job(self, job: Job | None) -> Job | None:
         return None if job is None else _GuardedJob(job, int(job.parts), self._shape)
 
     def learn(self, trial: Float32, good: Bools) -> None:
@@ -126,6 +142,17 @@ class _GuardedEstimator:
                 raise MethodError("its flag holds a value that is no rtstpe.Flag")
             checked["flag"] = checked["flag"].astype(np.uint8)
         return Measures(**checked)
+
+
+class _GuardedLeavingOut(_GuardedEstimator):
+    def fit(self, epochs: Epochs) -> None:
+        self._inner.fit(Repeatable(lambda: ((trial.copy(), good.copy()) for trial, good in epochs)))
+
+    def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
+        return self._checked_estimate(self._inner.apply_left_out(trial.copy(), good.copy()))
+
+    def plan_left_out(self, trial: Float32, good: Bools, number: int) -> Job | None:
+        return self._guarded_job(self._inner.plan_left_out(trial.copy(), good.copy(), number))
 
 
 @dataclass(frozen=True)

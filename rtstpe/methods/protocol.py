@@ -1,6 +1,6 @@
 """What a single-trial method is, for the built-in ones and for plug-ins alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NoReturn, Protocol
 
@@ -50,6 +50,7 @@ class Estimate:
         True if the method has seen too few trials, and passes this one through.
     measures : Measures or None
         Each component's amplitude and latency. With None, the peaks of ``data`` are picked.
+        A missing ``mean_uv`` or ``latency_unbiased_ms`` is measured on the unprocessed trial.
 
     Examples
     --------
@@ -69,6 +70,9 @@ class Estimator(Protocol):
     ``trial`` is finite float32 microvolts of shape (n_channels, n_times). ``good`` has shape
     (n_channels,) and is False for the trial's bad channels. Those must come back unchanged, and
     must be left out of learning.
+
+    For ``--mode batch`` it may also have ``fit(epochs)`` and ``apply_left_out(trial, good)``, which
+    docs/plug-ins.md describes. Without them, it is cross-validated in ten folds.
 
     Examples
     --------
@@ -108,6 +112,20 @@ class SlowEstimator(Protocol):
     def learn(self, trial: Float32, good: Bools) -> None: ...
 
 
+#: Every trial of a recording with its ``good``. It may be iterated more than once, from the disk.
+Epochs = Iterable[tuple[Float32, Bools]]
+
+
+def can_leave_out(estimator: object) -> bool:
+    """Whether it has ``fit``, and ``apply_left_out`` or (in the slow lane) ``plan_left_out``.
+
+    ``fit(epochs)`` takes the place of all ``learn`` calls. The other two are as ``apply`` and
+    ``plan``, for one of the fitted trials, and use what the others alone would have taught.
+    """
+    kind = type(estimator)
+    return hasattr(kind, "fit") and any(hasattr(kind, f"{v}_left_out") for v in ("apply", "plan"))
+
+
 class MethodError(RunError):
     """A method does not keep to the protocol."""
 
@@ -145,11 +163,12 @@ class Method:
         `MethodOptions`, or a subclass that adds the method's own.
     batch : callable or None
         ``batch(trials, layout, options)`` estimates all trials of shape (n_trials, n_channels,
-        n_times) at once, each channel on its own, for ``denoise(mode="batch")``.
+        n_times) at once, each channel on its own. ``denoise(mode="batch")`` uses it in place
+        of leaving each trial out.
     title : str
         Its name in a sentence, if that is not ``name``.
     caveat : str
-        A sentence that the report shows under the method's average.
+        A sentence on what it may remove, for the report and for the warning that it has done so.
     cost : float
         Its time for a trial, relative to the wavelet's. The quickest method is published first.
     uses_components : callable

@@ -23,7 +23,8 @@ basis_of = lru_cache(1)(WaveletBasis)
 def peaks(waves: Float32, layout: EpochLayout, component: Component) -> tuple[Float64, Float64]:
     """Each row's amplitude (uV) and latency (ms), by a parabola through its extreme sample.
 
-    The processor's own search is compiled, and the monitor does without numba.
+    Both are NaN where the processor would flag them. Its own search is compiled, and the monitor
+    does without numba.
     """
     window, rows = layout.window(component.from_ms, component.to_ms), np.arange(len(waves))
     if window.start >= window.stop:
@@ -35,7 +36,10 @@ def peaks(waves: Float32, layout: EpochLayout, component: Component) -> tuple[Fl
     summit = (rise > 0) & (fall >= 0) & (at < layout.n_times - 1)
     shift = np.divide(before - after, 2 * bend, out=np.zeros(len(waves)), where=summit)
     latency_ms = 1000 * (layout.times[at] + shift / layout.sfreq)
-    return peak - (before - after) * shift / 4, latency_ms.clip(component.from_ms, component.to_ms)
+    amplitude_uv = peak - (before - after) * shift / 4
+    inside = (component.from_ms < latency_ms) & (latency_ms < component.to_ms)
+    sound = summit & inside & (component.sign * amplitude_uv > 0)
+    return np.where(sound, amplitude_uv, np.nan), np.where(sound, latency_ms, np.nan)
 
 
 def remeasured(series: Series, layout: EpochLayout, components: dict[int, Component]) -> Series:

@@ -25,7 +25,7 @@ class Series:
     trials: Ints
     #: Trials x samples, in microvolts.
     waves: Float32
-    #: Trials x components x `MEASURES`.
+    #: Trials x components x `MEASURES`; NaN where the measure is flagged.
     measures: Float32
     warmup: Bools
     #: The channel was bad in that trial.
@@ -131,6 +131,8 @@ class TrialSpool:
             measured = header["measures"].get(component.name, {})
             for column, key in enumerate(MEASURES):
                 records["measures"][:, index, column] = np.array(measured.get(key), np.float32)
+            if any(flags := measured.get("flag", ())):
+                records["measures"][list(map(bool, flags)), index] = np.nan
         return records
 
     def series(self, channel: int, condition: int, last_trial: int) -> Series:

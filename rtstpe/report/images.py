@@ -10,6 +10,7 @@ from rtstpe.arrays import Float64
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.slow_work import InlineLane, SlowWork, drive
 from rtstpe.methods.registry import BUILT_IN, find_method
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Trial
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.storage.stored_run import StoredRun
@@ -58,7 +59,7 @@ def computed_shams(
 def _shams(run: StoredRun, trials: TrialSet, methods: list[str]) -> Iterator[Trial]:
     settings = run.settings.replace(sham=True, methods=methods, rule=(), event={}, target=None)
     pipeline = TrialPipeline(trials.layout, settings)
-    steps = (step for row in range(len(trials)) for step in pipeline.process(trials.epoch(row)))
+    steps = pipeline.process_all(Repeatable(lambda: map(trials.epoch, range(len(trials)))))
     wanted = (step for step in steps if not isinstance(step, SlowWork) or step.epoch.sham)
     results = drive(wanted, pipeline, InlineLane())
     return (result for result in results if isinstance(result, Trial) and result.sham)

@@ -8,6 +8,7 @@ from rtstpe.analysis.selective import MIN_CORRELATION
 from rtstpe.errors import listing
 from rtstpe.methods.citations import IYER, JERVIS, QUIAN, REFERENCES, ZOURIDAKIS
 from rtstpe.methods.iica.method import IICA, iica_parameters
+from rtstpe.methods.left_out import FOLDS
 from rtstpe.methods.registry import find_method, row_order
 from rtstpe.methods.wavelet.method import WAVELET, wavelet_parameters
 from rtstpe.methods.wiener.method import WIENER
@@ -19,14 +20,18 @@ from rtstpe.storage.stored_run import StoredRun
 def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[Element]:
     offline = [_offline(name, saved) for name, saved in analyses.items() if saved.conditions]
     controls = dict.fromkeys(
-        own["control"].partition(" (")[0]
+        own["control"]
         for saved in analyses.values()
         for own in saved.conditions.values()
         if "control" in own
     )
+    if averages := {saved.settings.average for saved in analyses.values() if saved.conditions}:
+        whose = {"own": "each condition's own average", "common": "the average of all conditions"}
+        against = " or ".join(whose[each] for each in sorted(averages))
+        offline += [f"Offline denoising used {against}."] * (len(run.summary["metrics"]) > 1)
     if controls:
         offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
-    paragraphs = [" ".join([*_preprocessing(run), *_live_methods(run)]), " ".join(offline)]
+    paragraphs = [" ".join([*_preprocessing(run), *_single_trial_methods(run)]), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
     if cited:
@@ -50,10 +55,14 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
         band = f"from {low:g} to {high:g} Hz" if low else f"below {high:g} Hz"
         notch = f", with a notch at {settings.notch:g} Hz" if settings.notch else ""
         ahead = f" from {settings.lookahead:g} s past its end" if settings.lookahead else ""
+        passes = (
+            "forward and backward over the continuous signal (zero phase)"
+            if settings.mode == "batch"
+            else f"forward over the continuous signal and backward over each epoch{ahead}"
+        )
         yield (
             f"The signal was filtered {band} (Butterworth, order "
-            f"{settings.filter_order}{notch}), forward "
-            f"over the continuous signal and backward over each epoch{ahead}."
+            f"{settings.filter_order}{notch}), {passes}."
         )
     delay = settings.stimulus_delay
     origin = f", time zero being {delay * 1000:g} ms after the marker" if delay else ""
@@ -79,6 +88,11 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
         for each in layout.components
     )
     yield f"The components measured were {', '.join(windows)}."
+    if run.has_flags:
+        yield (
+            "Peaks that lay on a window's edge or had the wrong sign were flagged, and left out "
+            "of trends."
+        )
 
 
 def _reference(run: StoredRun) -> str:
@@ -94,17 +108,25 @@ def _reference(run: StoredRun) -> str:
     return f"The channels were re-referenced to {reference}."
 
 
-def _live_methods(run: StoredRun) -> Iterator[str]:
+def _single_trial_methods(run: StoredRun) -> Iterator[str]:
     settings = run.settings
     methods = map(find_method, sorted(run.methods[1:], key=row_order))
     used = [each.described(settings.options_for(each), settings.component) for each in methods]
     if used:
-        past = f"the last {settings.window}" if settings.window else "the earlier"
+        live = f"the last {settings.window}" if settings.window else "the earlier"
+        past = "all the other" if settings.mode == "batch" else live
         whose = "its condition" if settings.average == "own" else "all conditions"
         yield (
             f"Each trial was estimated from itself and {past} trials of {whose} by "
             f"{'; '.join(used)}."
         )
+    if folded := [name for name in run.summary.get("cross_validated", ()) if name in run.methods]:
+        yield (
+            f"For {listing(folded)}, the other trials were those outside its fold, in "
+            f"{FOLDS}-fold cross-validation."
+        )
+    if used and settings.mode == "batch" and run.summary.get("resets_at"):
+        yield "The trials before and after each reset of the averages were estimated apart."
     if skipped := run.summary["iica_skipped"]:
         slow = [each for each in map(find_method, settings.methods) if each.lane == "slow"]
         titles = " or ".join(each.title or each.name for each in slow) or "A slow method"

@@ -1,6 +1,7 @@
 """Puts the report together."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -11,6 +12,7 @@ from rtstpe.analysis.loading import fingerprint_of, stored_trials
 from rtstpe.analysis.progress import Progress
 from rtstpe.analysis.wording import reasons_left_out
 from rtstpe.config.file import settings_text
+from rtstpe.core.advice import OWN_AVERAGE
 from rtstpe.errors import InputError, listing
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html, overview
@@ -55,13 +57,15 @@ def write_report(
         sections["Analyses"] = [*map(html.warning, problems), *_analyses(analyses, drawn, bar)]
         sections["Methods"] = list(methods_section(run, analyses))
         sections["Settings"] = [html.tag("pre", settings_text(run.settings))]
-    page = html.document(f"rtstpe report: {run.folder.resolve().name}", _opening(run), sections)
+    page = html.document(
+        f"rtstpe report: {run.folder.resolve().name}", _opening(run, analyses), sections
+    )
     with disk.refusing_unwritable(path.parent), disk.replacing(path) as file:
         file.write(page.encode())
     return path
 
 
-def _opening(run: StoredRun) -> Iterator[Element]:
+def _opening(run: StoredRun, analyses: Mapping[str, saving.Saved]) -> Iterator[Element]:
     summary, source = run.summary, run.summary["source"]
     stopped = summary.get("stopped_because")
     ending = f" The run stopped because {stopped}." if stopped else ""
@@ -70,7 +74,16 @@ def _opening(run: StoredRun) -> Iterator[Element]:
     )
     if not summary["complete"]:
         yield html.warning("Some of this run's results could not be saved. Replay its recording.")
-    if warnings := summary["warnings"]:
+    # It is shown apart, as the list may be folded, and the folders of release 0.1.0 lack it.
+    used = [run.settings] * bool(run.methods[1:]) + [saved.settings for saved in analyses.values()]
+    if len(summary["metrics"]) > 1 and any(settings.average == "own" for settings in used):
+        yield html.warning(OWN_AVERAGE.text)
+    causes = summary.get("warning_causes", ())
+    if warnings := [
+        text
+        for text, cause in zip_longest(summary["warnings"], causes)
+        if cause != OWN_AVERAGE.cause
+    ]:
         listed = html.tag("ul", *(html.tag("li", text) for text in warnings))
         heading = html.tag("summary", f"Warnings ({len(warnings)})")
         opened = {"open": ""} if len(warnings) <= 5 else {}
@@ -108,6 +121,7 @@ def _responses(
             measures[measures["condition"] == name],
             run.summary["metrics"].get(name, {}),
             [method for method in run.methods if run.has_own_channels(method)],
+            live=run.settings.mode == "live",
         ).elements()
 
 

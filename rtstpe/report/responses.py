@@ -34,6 +34,8 @@ class Responses:
     metrics: dict[str, Any]
     #: The methods with channels of their own, of which the first is shown.
     virtual: list[str]
+    #: The methods learned as the run went, and were not fitted to all trials.
+    live: bool
 
     @property
     def name(self) -> str:
@@ -109,8 +111,9 @@ class Responses:
             drawing.erp_images([self.images, shams], self.times_ms),
             f"ERP images at {self.name}, above the sham control. A sham trial is the "
             "trial less the "
-            "earlier average, with a random sign, so a stripe there was made by the method. The "
-            "first trials pass through unchanged while a method warms up.",
+            "earlier average, with a random sign, so a stripe there was made by the method."
+            + " The first trials pass through unchanged while a method warms up."
+            * self.live,
         )
 
     def _at_channel(self, method: str, values: list[Any]) -> Any:
@@ -134,9 +137,13 @@ class Responses:
         method = FOR_MEASURES if (measured["method"] == FOR_MEASURES).any() else FILTERED
         measured, components = measured[measured["method"] == method], self.trials.layout.components
         figure, grid = panels(len(components), 2, height=1.9, sharex=True)
+        left_out: list[str] = []
         quantities = {"amplitude": "uv", "latency": "ms"}
         for row, component in zip(grid, components, strict=True):
             own = measured[measured["component"] == component.name]
+            if flagged := int((own["flag"] != "").sum()):
+                left_out.append(f"{flagged} of {len(own)} for {component.name}")
+            own = own[own["flag"] == ""]
             for axes, (quantity, unit) in zip(row, quantities.items(), strict=True):
                 values, shown_unit = own[f"{quantity}_{unit}"], unit.replace("uv", "µV")
                 axes.scatter(own["trial"], values, 8, GREY, linewidths=0)
@@ -154,9 +161,12 @@ class Responses:
             + (
                 "The points also move as the template is learned. The slope is free of that, so "
                 "it may differ from a line through them."
+                if method != FILTERED and self.live
+                else "The latency's slope is that of latency_unbiased_ms."
                 if method != FILTERED
                 else "These peaks also grow and shrink with the background noise."
-            ),
+            )
+            + f" Trials without a peak are left out: {', '.join(left_out)}." * bool(left_out),
         )
 
     def _slope(self, method: str, component: str, quantity: str, unit: str, shown_unit: str) -> str:

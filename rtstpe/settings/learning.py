@@ -84,6 +84,17 @@ class StatisticsSettings(LearningSettings):
 class PipelineSettings(Strict):
     """What the core does with each accepted epoch."""
 
+    mode: Annotated[
+        Literal["live", "batch"],
+        ANY_CASE,
+        Setting(
+            Group.METHODS,
+            "live|batch",
+            "For a recording, batch filters with zero phase and estimates each trial from all the "
+            "others. Live uses only the past, as a live run must.",
+            see="processing.md#batch-mode",
+        ),
+    ] = "live"
     average: Annotated[
         Literal["own", "common"],
         ANY_CASE,

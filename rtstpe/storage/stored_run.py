@@ -71,6 +71,12 @@ class StoredRun:
         stored: list[dict[str, Any]] | None = self.summary.get("rejections")
         return rejections_of_release_0_1(self.outcomes) if stored is None else stored
 
+    @cached_property
+    def has_flags(self) -> bool:
+        """False for a folder of release 0.1.0, whose measures have none."""
+        with (self.folder / names.MEASURES).open("rb") as file:
+            return b"flag" in file.readline().rstrip().split(b",")
+
     def has_own_channels(self, method: str) -> bool:
         """Whether the method's channels are not those of the layout."""
         stored = self.summary.get("method_channels")

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from rtstpe.stream.health import Health
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.rate import RateCheck
 from rtstpe.stream.selection import Selection
+from rtstpe.stream.zero_phase import ZeroPhaseSignal
 
 #: Seconds of signal kept, and so how long after its sample a marker may arrive.
 HISTORY_S = 20.0
@@ -63,6 +66,12 @@ class FrontEnd:
         self._rate = RateCheck(info.sfreq)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
         self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps, failures)
+        #: Even when every marker has its outcome, this many samples are wanted.
+        self.read_until = 0
+        self._new_signal = partial(
+            ZeroPhaseSignal, sections, self.selection.columns, settings.scale, geometry
+        )
+        self._signal: ZeroPhaseSignal | None = None
         self._early_markers: list[tuple[str, float, float]] = []
         self._triggers = TriggerDecoder.of(info, settings)
         self._idle_told = settings.trigger_idle is not None
@@ -72,7 +81,13 @@ class FrontEnd:
     @property
     def done(self) -> bool:
         """Whether selection has ended and every selected marker has its outcome."""
-        return self.stimuli.closed and not self._epocher.pending
+        settled = self.stimuli.closed and not self._epocher.pending
+        return settled and self.buffer.count >= self.read_until
+
+    def keep_signal(self, folder: Path | None) -> ZeroPhaseSignal:
+        """Also keep all raw samples, on the disk. Call it before the first chunk."""
+        self._signal = self._new_signal(folder)
+        return self._signal
 
     def mark_bad(self, channel: str, bad: bool) -> None:
         name = self._info.names[find_channel(channel, self._info.names)]
@@ -213,6 +228,8 @@ class FrontEnd:
         if signals is None:
             gap, trusted = FAILED, False
         rows = signals[1] if signals else np.zeros((len(data), len(self.selection.columns)), "f4")
+        if self._signal:
+            self._signal.append(data, after_gap=gap is not None)
         self.buffer.append(rows, times, gap, trusted)
         self._after_failure = gap is FAILED and not trusted
         return signals

@@ -78,8 +78,10 @@ def test_previewed_peaks_are_those_the_processor_would_measure():
     measured = measure_peaks(waves, LAYOUT, np.ones(200, bool))
     for index, component in enumerate(LAYOUT.components):
         amplitude, latency = previews.peaks(waves, LAYOUT, component)
-        np.testing.assert_allclose(amplitude, measured.amplitude_uv[index], atol=1e-3)
-        np.testing.assert_allclose(latency, measured.latency_ms[index], atol=1e-2)
+        sound = np.where(measured.flag[index], np.nan, 1)
+        assert 20 < np.isnan(sound).sum() < 180
+        np.testing.assert_allclose(amplitude, sound * measured.amplitude_uv[index], atol=1e-3)
+        np.testing.assert_allclose(latency, sound * measured.latency_ms[index], atol=1e-2)
 
 
 @given(st.integers(0, 1000), st.sampled_from([128.0, 250.0, 256.0, 500.0]))

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from rtstpe import Channel, Chunk, Decision, Outcome, Settings, StreamInfo, Trial
-from rtstpe.core.engine import Core
+from rtstpe.core.batch import core_for
 from rtstpe.core.slow_work import InlineLane, drive
 from rtstpe.model.items import Notice
 from rtstpe.model.results import FastLaneDone, MetricsChanged
@@ -86,7 +86,7 @@ class Played:
 
 
 def play(info, items, **settings):
-    core, results, metrics = Core(info, Settings(**{"methods": (), **settings})), [], []
+    core, results, metrics = core_for(info, Settings(**{"methods": (), **settings})), [], []
     steps = chain((step for item in items for step in core.step(item)), core.end())
     for result in drive(steps, core, InlineLane()):
         if isinstance(result, MetricsChanged):

@@ -5,7 +5,7 @@ import numpy as np
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.batch import checked_trials, learn_then_apply
 from rtstpe.methods.inputs import WARMUP, check_trial, only_where
-from rtstpe.methods.protocol import Estimate
+from rtstpe.methods.protocol import Epochs, Estimate
 from rtstpe.methods.wavelet.basis import WaveletBasis
 from rtstpe.methods.wavelet.kernel import FilterBank, pack_mask
 from rtstpe.methods.wavelet.options import WaveletOptions
@@ -46,6 +46,20 @@ class WaveletDenoiser:
             self._mask = pack_mask(self._rule(self._moments, self._basis))
             self._ready = self._moments.count >= WARMUP
             self._warmup_left -= 1
+
+    def fit(self, epochs: Epochs) -> None:
+        for trial, good in epochs:
+            self.learn(trial, good)
+
+    def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
+        if self._rule is None:
+            return self.apply(trial, good)
+        check_trial(trial, good, self._shape)
+        if self._warmup_left >= 0:
+            return Estimate(trial, warmup=True)
+        others = self._moments.without(self._bank.coefficients(trial), good)
+        denoised = self._bank.denoise(trial, pack_mask(self._rule(others, self._basis)))
+        return Estimate(only_where(good & (others.count >= WARMUP), denoised, trial))
 
 
 def batch_wavelet(trials: Float32, layout: EpochLayout, options: WaveletOptions) -> Float32:

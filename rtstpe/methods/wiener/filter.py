@@ -6,7 +6,7 @@ from scipy import fft
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.batch import checked_trials, learn_then_apply
 from rtstpe.methods.inputs import WARMUP, check_trial, only_where
-from rtstpe.methods.protocol import Estimate, MethodOptions
+from rtstpe.methods.protocol import Epochs, Estimate, MethodOptions
 from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.moments import RunningMoments
 
@@ -31,21 +31,42 @@ class WienerFilter:
         check_trial(trial, good, self._shape)
         if self._warmup_left > 0:
             return Estimate(trial, warmup=True)
-        spectrum = fft.rfft(trial, self._length) * self._gain
-        filtered = fft.irfft(spectrum, self._length)[:, : trial.shape[1]].copy()
-        return Estimate(only_where(good & (self._moments.count >= WARMUP), filtered, trial))
+        return self._filtered(trial, good & (self._moments.count >= WARMUP), self._gain)
 
     def learn(self, trial: Float32, good: Bools) -> None:
-        check_trial(trial, good, self._shape)
-        self._moments.add(fft.rfft(trial, self._length).view(np.float32), good)
+        self._moments.add(self._spectrum(trial, good), good)
         self._warmup_left -= 1
+        self._gain = _gain(self._moments)
 
-        # Real and imaginary parts alternate. The average still holds 1 / count of the noise.
-        count = np.maximum(self._moments.count, 2)[:, None]
-        squares, power = self._moments.squares, np.square(self._moments.mean)
-        noise = np.maximum(squares[:, ::2] + squares[:, 1::2], 0) / (count - 1)
-        response = np.maximum(power[:, ::2] + power[:, 1::2] - noise / count, 0)
-        self._gain = (response / (response + noise + np.finfo(float).tiny)).astype(np.float32)
+    def fit(self, epochs: Epochs) -> None:
+        for trial, good in epochs:
+            self.learn(trial, good)
+
+    def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
+        if self._warmup_left >= 0:
+            return Estimate(trial, warmup=True)
+        others = self._moments.without(self._spectrum(trial, good), good)
+        return self._filtered(trial, good & (others.count >= WARMUP), _gain(others))
+
+    def _spectrum(self, trial: Float32, good: Bools) -> Float32:
+        """Real and imaginary parts alternate."""
+        check_trial(trial, good, self._shape)
+        spectrum: Float32 = fft.rfft(trial, self._length).view(np.float32)
+        return spectrum
+
+    def _filtered(self, trial: Float32, treated: Bools, gain: Float32) -> Estimate:
+        spectrum = fft.rfft(trial, self._length) * gain
+        filtered = fft.irfft(spectrum, self._length)[:, : trial.shape[1]].copy()
+        return Estimate(only_where(treated, filtered, trial))
+
+
+def _gain(spectra: RunningMoments) -> Float32:
+    count = np.maximum(spectra.count, 2)[:, None]
+    squares, power = spectra.squares, np.square(spectra.mean)
+    noise = np.maximum(squares[:, ::2] + squares[:, 1::2], 0) / (count - 1)
+    response = np.maximum(power[:, ::2] + power[:, 1::2] - noise / count, 0)
+    gain: Float32 = (response / (response + noise + np.finfo(float).tiny)).astype(np.float32)
+    return gain
 
 
 def batch_wiener(trials: Float32, layout: EpochLayout, options: MethodOptions) -> Float32:

@@ -63,6 +63,8 @@ class TrendsPanel(Panel):
                 legend.append(Key(rule["name"], theme.VERMILION))
             if column and series.warmup.any():
                 legend.append(Key("warm-up", theme.FAINT))
+            if not column and (lacking := np.count_nonzero(np.isnan(values) & ~series.bad)):
+                legend.append(Key("", theme.AXIS, f"{lacking} of {len(series)} without a peak"))
             self._decisions(axes, scene, measure)
             figure.legend(box.top() - 1.1 * em, legend, box.left())
 

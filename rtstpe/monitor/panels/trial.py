@@ -63,18 +63,17 @@ class TrialPanel(WavesPanel):
         # Each reading goes to the edge that its peak points at, clear of most of the waves.
         lines = {True: 0, False: 0}
         for index, component in enumerate(scene.components):
-            if not np.isfinite(amplitude[index]):
-                continue
             at_top = (component.sign > 0) != scene.choices.negative_up
             inset = (0.8 + 1.2 * lines[at_top]) * figure.em
             lines[at_top] += 1
             if inset < box.height() / 3:
                 size, time = theme.number(amplitude[index], 1), theme.number(latency[index], 0)
+                reading = f"{size} µV  {time} ms" if np.isfinite(amplitude[index]) else "no peak"
                 figure.text(
                     box.left() + figure.em / 2,
                     box.top() + inset if at_top else box.bottom() - inset,
                     f"{theme.fitted(component.name, figure.small, room=5 * figure.em)[0]}"
-                    f"  {size} µV  {time} ms",
+                    f"  {reading}",
                     theme.YELLOW,
                     backed=True,
                 )

@@ -1,0 +1,172 @@
+"""``--mode batch``: the core with its trials put off until the whole recording is known."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rtstpe.arrays import Bools
+from rtstpe.config.settings import Settings
+from rtstpe.core.engine import Core
+from rtstpe.core.slow_work import Step
+from rtstpe.events.stimuli import Stimulus
+from rtstpe.model.causes import Cause, NoticeCause, Rejection
+from rtstpe.model.failures import FAILED
+from rtstpe.model.items import Change, Notice, StreamInfo
+from rtstpe.model.repeatable import Repeatable
+from rtstpe.model.results import Epoch, Outcome
+from rtstpe.stream.epocher import Cut
+from rtstpe.stream.front_end import Event
+from rtstpe.stream.scratch import ScratchList
+
+#: The shares of the whole work that are done once the recording is read, and once it is filtered.
+_READ, _FILTERED = 0.3, 0.4
+_INTERRUPTED = Rejection(Cause.AFTER_END, "the replay was interrupted first")
+#: The operator's changes that act on trials, and so must keep their place among them.
+_IN_TRIAL_ORDER = ("reset", "sham", "threshold")
+
+
+def core_for(info: StreamInfo, settings: Settings) -> Core:
+    """The core of the settings' mode. `Core` refuses a batch, as a live source must."""
+    return (BatchCore if settings.mode == "batch" and not info.live else Core)(info, settings)
+
+
+@dataclass(frozen=True)
+class _Located:
+    """A cut that waits for the filter."""
+
+    cut: Cut
+    bad: Bools
+    #: The stimulus's sample. None if the cut is rejected, or came with its samples from the file.
+    index: int | None = None
+
+
+@dataclass(frozen=True)
+class _Cleaned:
+    outcome: Outcome
+    epoch: Epoch | Rejection
+
+
+class BatchCore(Core):
+    """`step` finds the trials and parks the signal on disk. `end` gives all results, in order."""
+
+    mode, reading_share = "batch", _READ
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        asked_to_stop = settings.stop_on_detection or settings.stop_at_noise
+        unused = {"lookahead": 0.0, "stop_on_detection": False, "stop_at_noise": None}
+        super().__init__(info, settings.model_copy(update=unused))
+        self.settings = settings
+        self._folder = settings.out and settings.out.expanduser()
+        self._signal = None if info.epoch_shape else self._front.keep_signal(self._folder)
+        self._log = ScratchList[Stimulus | _Located | Change](self._folder)
+        self._waiting: dict[int, Stimulus] = {}
+        self._n_cuts = 0
+        self._cross_validated: set[str] = set()
+        self._watch: Callable[[float], bool] = lambda share: False
+        self._ended = False
+        if asked_to_stop:
+            text = (
+                "A batch uses every trial, so --stop-on-detection and --stop-at-noise do nothing."
+            )
+            self.first_notices.append(Notice(text, NoticeCause.BATCH_MODE))
+
+    @property
+    def done(self) -> bool:
+        return self._ended or super().done
+
+    def watch(self, tell: Callable[[float], bool]) -> None:
+        self._watch = tell
+
+    def summary(self) -> dict[str, Any]:
+        more = {"cross_validated": sorted(self._cross_validated), "resets_at": self._resets_at}
+        return super().summary() | more
+
+    def _change(self, change: Change) -> Iterable[Event]:
+        if change.kind in _IN_TRIAL_ORDER:
+            self._log.append(change)
+            return ()
+        # A live run's missed deadlines belong to its own decisions.
+        return () if change.kind == "late" else super()._change(change)
+
+    def _expect(self, stimulus: Stimulus) -> None:
+        self._waiting[stimulus.trial] = stimulus
+        with self.failures.guard("temporary file"):
+            self._log.append(stimulus)
+
+    def _process_cut(self, cut: Cut) -> Iterator[Step]:
+        index = self._waiting.pop(cut.outcome.trial).index
+        located = _Located(cut, self._front.quality.bad)
+        if self._signal and index is not None and not isinstance(cut.samples, Rejection):
+            self._front.read_until = max(self._front.read_until, index + self._signal.reach)
+            located = _Located(replace(cut, samples=FAILED), located.bad, index)
+        self._n_cuts += 1
+        with self.failures.guard("temporary file"):
+            self._log.append(located)
+        yield from ()
+
+    def _last_trials(self) -> Iterator[Step]:
+        if self._ended:
+            return
+        self._ended = True
+        with closing(self._log), self.failures.guard("temporary file"):
+            missing = self._filter_signal()
+            entries = iter(self._log)
+            # The trials before and after a reset were not meant to be pooled.
+            more = True
+            while more:
+                with closing(ScratchList[Stimulus | _Cleaned | Change](self._folder)) as block:
+                    more = self._clean_block(entries, block, missing)
+                    yield from self._process_block(block)
+        if self._signal:
+            self._signal.close()
+
+    def _filter_signal(self) -> Rejection | None:
+        """Why no epoch can be cut, if that is so."""
+        if self._signal is None:
+            return None
+        with self.failures.guard("filter"):
+            for share in self._signal.filter(self._front.read_until):
+                if self._watch(_READ + (_FILTERED - _READ) * share):
+                    return _INTERRUPTED
+            return None
+        return FAILED
+
+    def _clean_block(
+        self,
+        entries: Iterator[Stimulus | _Located | Change],
+        block: ScratchList[Stimulus | _Cleaned | Change],
+        missing: Rejection | None,
+    ) -> bool:
+        """Move entries to the block, up to a reset. False if they ran out first."""
+        for entry in entries:
+            if not isinstance(entry, _Located):
+                block.append(entry)
+                if isinstance(entry, Change) and entry.kind == "reset":
+                    return True
+                continue
+            cut = entry.cut
+            if self._signal and entry.index is not None:
+                cut = replace(cut, samples=missing or self._signal.cut(entry.index))
+            block.append(_Cleaned(cut.outcome, self._cleaned(cut, entry.bad)))
+        return False
+
+    def _process_block(self, block: Iterable[Stimulus | _Cleaned | Change]) -> Iterator[Step]:
+        def epochs() -> Iterator[Epoch]:
+            cleaned = (entry.epoch for entry in block if isinstance(entry, _Cleaned))
+            return (epoch for epoch in cleaned if isinstance(epoch, Epoch))
+
+        with self.failures.guard("methods"):
+            self._pipeline.fit(Repeatable(epochs))
+            self._cross_validated.update(self._pipeline.cross_validated)
+        for entry in block:
+            if isinstance(entry, Stimulus):
+                super()._expect(entry)
+            elif isinstance(entry, Change):
+                yield from self._results(super()._change(entry))
+            else:
+                share = _FILTERED + (1 - _FILTERED) * self._counts.total / self._n_cuts
+                given_up = self._watch(share) and isinstance(entry.epoch, Epoch)
+                yield from self._process_epoch(
+                    entry.outcome, _INTERRUPTED if given_up else entry.epoch
+                )
