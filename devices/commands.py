@@ -82,6 +82,18 @@ def bridge(source: str, name: str | None, wait: bool, **flags: Any) -> None:
 @click.option("--port", type=click.IntRange(0, 65535), help="0 takes a free one. [the vendor's]")
 @click.option("--name", help="The stream's name, for the LSL apps. [BioSemi, Neuroscan]")
 @click.option("--bits", type=click.Choice(["16", "32"]), default="32", help="For neuroscan. [32]")
+@click.option(
+    "--stop",
+    multiple=True,
+    metavar="START:LENGTH",
+    help="Stop the acquisition for these seconds of SOURCE, then start it again. Repeatable.",
+)
+@click.option(
+    "--impedances",
+    multiple=True,
+    metavar="START:LENGTH",
+    help="Check impedances for these seconds, with neuroscan or curry. Repeatable.",
+)
 def emulate(
     device: str,
     source: str | None,
@@ -89,6 +101,8 @@ def emulate(
     port: int | None,
     name: str | None,
     bits: str,
+    stop: tuple[str, ...],
+    impedances: tuple[str, ...],
     **flags: Any,
 ) -> None:
     """Stand in for an amplifier, playing SOURCE (by default the simulator).
@@ -97,18 +111,23 @@ def emulate(
     biosemi-lsl and neuroscan-lsl are the vendors' LSL apps.
     """
     from .emulators.choice import EmulatorChoice
-    from .emulators.lsl_apps import confine_lsl
     from .emulators.playback import play
+    from .emulators.schedule import Schedule
 
     settings = settings_from(flags)
+    schedule = Schedule(stop, impedances)
+    if impedances and device not in ("neuroscan", "curry"):
+        raise InputError(f"{device} announces no impedance checks. Use --stop for a pause.")
     if device.endswith("-lsl"):
+        from .emulators.lsl_apps import confine_lsl
+
         confine_lsl(host)
     choice = EmulatorChoice(device, source, host, port, name, int(bits))
     with _playing(choice.played, settings) as opened:
         emulator = choice.emulator(opened.info)
         unchecked = "&check=off" if device == "biosemi" and settings.speed not in (None, 1) else ""
         click.echo(f'Connect with: rtstpe run "{emulator.address}{unchecked}"{emulator.advice}')
-        play(opened, emulator, click.echo)
+        play(opened, emulator, click.echo, schedule)
 
 
 @click.command("list")

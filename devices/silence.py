@@ -5,6 +5,8 @@ import time
 from rtstpe.model.items import Item, SourceState
 
 SILENT_AFTER_S = 2.0
+#: How long the process may stall before the oldest samples are dropped.
+BUFFER_S = 360
 _LONGEST_STEP_S = 0.25
 
 
@@ -28,6 +30,10 @@ class Watchdog:
         if self.state == "connected" and self.quiet_s >= SILENT_AFTER_S:
             return self._become(SourceState("silent", advice))
         return []
+
+    def paused(self, detail: str) -> list[Item]:
+        """The source has said why it will be silent."""
+        return self._become(SourceState("silent", detail))
 
     def lost(self, detail: str) -> list[Item]:
         return self._become(SourceState("lost", detail)) if self.state != "lost" else []

@@ -7,7 +7,6 @@ from rtstpe.model.items import StreamInfo
 from ..tcp.actiview import ActiViewSession
 from ..tcp.curry import CurrySession
 from ..tcp.scan import ScanSession
-from .lsl_apps import BioSemiApp, NeuroscanApp
 from .playback import Emulator
 from .servers import ActiViewServer, CurryServer, ScanServer
 
@@ -39,10 +38,11 @@ class EmulatorChoice:
                 return ScanServer(info, self.host, self._port(ScanSession.default_port), self.bits)
             case "curry":
                 return CurryServer(info, self.host, self._port(CurrySession.default_port))
-            case "biosemi-lsl":
-                return BioSemiApp(info, self.name or "BioSemi", cap)
-            case _:
-                return NeuroscanApp(info, self.name or "Neuroscan")
+        from .lsl_apps import BioSemiApp, NeuroscanApp  # Only these need liblsl.
+
+        if self.device == "biosemi-lsl":
+            return BioSemiApp(info, self.name or "BioSemi", cap)
+        return NeuroscanApp(info, self.name or "Neuroscan")
 
     def _port(self, default: int) -> int:
         return default if self.port is None else self.port

@@ -6,50 +6,67 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pylsl
 from numpy.typing import NDArray
 
 from rtstpe.arrays import Float32, Ints
 from rtstpe.channels.description import BIOSEMI_MASK, NEUROSCAN_MASK
 from rtstpe.model.items import StreamInfo
 from rtstpe.network.lsl_loopback import THIS_MACHINE_ONLY
+from rtstpe.stream.lsl_library import load_pylsl, local_clock
 
 from ..lsl.outlets import await_consumer, describe, linger
 from ..tcp.actiview import COUNTS_PER_UV
 from .biosemi_box import Inputs, status_words
 from .playback import Emulator, counts_of, signal_columns
+from .schedule import Mode
 from .servers import NEUROSCAN_IDLE, SCAN_RESOLUTION
 
 
 def confine_lsl(host: str) -> None:
     """Keep an emulator off the lab's network, unless it is asked for or LSL is configured."""
     if host in ("127.0.0.1", "localhost", "::1") and "LSLAPICFG" not in os.environ:
-        pylsl.set_config_content(THIS_MACHINE_ONLY)
+        load_pylsl().set_config_content(THIS_MACHINE_ONLY)
 
 
 class _App(Emulator):
+    #: It makes a new outlet at each start, and never closes the old one.
+    _leaves_outlets = False
+
     def __init__(
         self, name: str, width: int, rate: float, value_format: str, desc: Mapping[str, object]
     ) -> None:
-        info = pylsl.StreamInfo(name, "EEG", width, rate, value_format, socket.gethostname())
-        describe(info.desc(), desc)
-        self._outlet, self._period = pylsl.StreamOutlet(info), 1 / rate
-        self._stamp: float | None = None
+        self._fields = name, "EEG", width, rate, value_format, socket.gethostname()
+        self._desc, self._period = desc, 1 / rate
+        self._outlets = [self._new_outlet()]
+        self._timestamp: float | None = None
         self.address = f"lsl://{name}"
 
     def await_client(self) -> None:
-        await_consumer(self._outlet)
+        await_consumer(self._outlets[-1])
+
+    def switch(self, mode: Mode) -> None:
+        if mode is Mode.ACQUIRING:
+            self._outlets.append(self._new_outlet())
+        elif not self._leaves_outlets:
+            self._outlets.clear()
 
     def finish(self) -> None:
-        linger(self._outlet)
+        for outlet in self._outlets[-1:]:
+            linger(outlet)
+
+    def _new_outlet(self) -> Any:
+        pylsl = load_pylsl()
+        info = pylsl.StreamInfo(*self._fields)
+        describe(info.desc(), self._desc)
+        return pylsl.StreamOutlet(info)
 
     def _push(self, frames: NDArray[Any]) -> None:
         """One timestamp for the chunk, as the apps give. It counts samples, to suit any speed."""
         if len(frames):
-            self._stamp = (
-                self._stamp + len(frames) * self._period if self._stamp else pylsl.local_clock()
-            )
-            self._outlet.push_chunk(frames, self._stamp)
+            last = self._timestamp
+            self._timestamp = last + len(frames) * self._period if last else local_clock()
+            if self.mode is Mode.ACQUIRING:
+                self._outlets[-1].push_chunk(frames, self._timestamp)
 
 
 class BioSemiApp(_App):
@@ -86,6 +103,7 @@ class NeuroscanApp(_App):
     """Counts with no labels, and the event channel last."""
 
     mask = NEUROSCAN_MASK
+    _leaves_outlets = True
 
     def __init__(self, info: StreamInfo, name: str) -> None:
         self.signals = signal_columns(info)

@@ -11,7 +11,14 @@ from rtstpe.events.labels import code_of
 from rtstpe.model.items import Chunk, ClockOffset, Marker, StreamInfo
 from rtstpe.stream.source import Source
 
+from .schedule import Mode, Schedule
+
 _PULSE_S = 0.008
+_NEWS = {
+    Mode.ACQUIRING: "Acquiring again.",
+    Mode.STOPPED: "The acquisition is stopped.",
+    Mode.IMPEDANCES: "Checking impedances.",
+}
 
 
 class Emulator(ABC):
@@ -23,13 +30,21 @@ class Emulator(ABC):
     #: The bits of its trigger port.
     mask: int
     signals: list[int]
+    mode = Mode.ACQUIRING
 
     @abstractmethod
     def await_client(self) -> None: ...
 
     @abstractmethod
     def send(self, microvolts: Float32, codes: Ints) -> None:
-        """Samples x signals, and each sample's trigger code. There may be no samples."""
+        """Samples x signals, and each sample's trigger code. There may be no samples.
+
+        They come in every mode, as time goes on.
+        """
+
+    @abstractmethod
+    def switch(self, mode: Mode) -> None:
+        """Do what the vendor's program does when the operator changes to this mode."""
 
     @abstractmethod
     def finish(self) -> None:
@@ -83,11 +98,14 @@ class TriggerPort:
         return line
 
 
-def play(source: Source, emulator: Emulator, tell: Callable[[str], None]) -> None:
+def play(
+    source: Source, emulator: Emulator, tell: Callable[[str], None], schedule: Schedule
+) -> None:
     """Start once a client is there, and go on, with clients or without, until the source ends."""
     port = TriggerPort(source.info, emulator.mask, tell)
     offsets = {"signal": 0.0, "markers": 0.0}
     nothing = np.empty((0, len(emulator.signals)), np.float32), np.empty(0, np.int64)
+    position = 0
     emulator.await_client()
     while (items := source.read(0.05)) is not None:
         for item in items:
@@ -97,7 +115,13 @@ def play(source: Source, emulator: Emulator, tell: Callable[[str], None]) -> Non
                 port.add(item.stamp + offsets["markers"], item.label)
             elif isinstance(item, Chunk):
                 codes = port.codes(item.data, item.stamps + offsets["signal"])
-                emulator.send(item.data[:, emulator.signals], codes)
+                for piece, mode in schedule.pieces(position, len(codes), source.info.sfreq):
+                    if mode is not emulator.mode:
+                        tell(_NEWS[mode])
+                        emulator.switch(mode)
+                        emulator.mode = mode
+                    emulator.send(item.data[piece, emulator.signals], codes[piece])
+                position += len(codes)
         if not items:
             emulator.send(*nothing)
     emulator.finish()

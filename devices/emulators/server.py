@@ -12,6 +12,7 @@ from rtstpe.errors import InputError
 from ..tcp.link import LinkError
 from ..tcp.packets import Framing
 from .playback import Emulator
+from .schedule import Mode
 
 _LARGEST_BACKLOG = 2**28
 _LINGER_S = 5.0
@@ -21,6 +22,8 @@ _LINGER_S = 5.0
 class Client:
     framing: Framing
     streaming: bool = False
+    #: It was connected when the acquisition stopped, and the server will send it no more samples.
+    stale: bool = False
     unsent: bytearray = field(default_factory=bytearray)
 
 
@@ -54,18 +57,23 @@ class Server(Emulator):
             self._serve(0.1)
 
     def send(self, microvolts: Float32, codes: Ints) -> None:
-        content = self.encode(microvolts, codes) if len(codes) else b""
+        silent = self.mode is Mode.STOPPED or not len(codes)
+        content = b"" if silent else self.encode(microvolts, codes)
         for client in self._clients.values():
-            if client.streaming:
+            if client.streaming and not client.stale:
                 client.unsent += content
         self._serve(0.0)
 
     def finish(self) -> None:
+        self._hang_up()
+        self._listener.close()
+
+    def _hang_up(self) -> None:
         deadline = time.monotonic() + _LINGER_S
         while any(c.unsent for c in self._clients.values()) and time.monotonic() < deadline:
             self._serve(0.01)
-        for connection in (self._listener, *self._clients):
-            connection.close()
+        while self._clients:
+            self._clients.popitem()[0].close()
 
     def _serve(self, timeout: float) -> None:
         readable = select.select([self._listener, *self._clients], [], [], timeout)[0]

@@ -15,12 +15,14 @@ from ..tcp.actiview import COUNTS_PER_UV
 from ..tcp.packets import Framing, Kind
 from .biosemi_box import Inputs, status_words
 from .playback import counts_of, signal_columns
+from .schedule import Mode
 from .server import Client, Server
 
 #: The response lines, which are high while no button is down.
 NEUROSCAN_IDLE = 0xFF00
 #: Microvolts in a count, by the width of a value.
 SCAN_RESOLUTION = {16: 0.125, 32: 1 / 32}
+_OHMS = 5000
 
 
 def _whole_rate(info: StreamInfo, product: str) -> int:
@@ -48,6 +50,10 @@ class ActiViewServer(Server):
     def answer(self, client: Client, content: bytes) -> None:
         """ActiView takes no commands."""
 
+    def switch(self, mode: Mode) -> None:
+        if mode is Mode.STOPPED:
+            self._hang_up()
+
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
         counts = counts_of(microvolts, 1 / COUNTS_PER_UV, 24)
         frames = np.column_stack([counts, status_words(codes)]).astype("<i4", order="C")
@@ -71,6 +77,10 @@ class _PacketServer(Server):
             client.unsent += self._replies.get(packet.kind, b"")
             client.streaming = self._switches.get(packet.kind, client.streaming)
 
+    def _announce(self, kind: Kind) -> None:
+        for client in self._clients.values():
+            client.unsent += client.framing.pack(kind)
+
 
 class ScanServer(_PacketServer):
     _counted = False
@@ -93,10 +103,23 @@ class ScanServer(_PacketServer):
             scan.ASK_EDF_HEADER: self._framing.pack(scan.EDF_HEADER, header),
         }
 
+    def switch(self, mode: Mode) -> None:
+        """Every mode ends with a stop, after which a client must ask for data again."""
+        if self.mode is not Mode.STOPPED:
+            self._announce(scan.STOP_ACQUISITION)
+        if mode is not Mode.STOPPED:
+            checking = mode is Mode.IMPEDANCES
+            self._announce(scan.START_IMPEDANCES if checking else scan.START_ACQUISITION)
+        for client in self._clients.values():
+            client.streaming = False
+
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
+        kind = scan.EEG_16 if self._bits == 16 else scan.EEG_32
+        if self.mode is Mode.IMPEDANCES:
+            ohms = np.full(len(self.signals), _OHMS, f"<i{self._bits // 8}")
+            return self._framing.pack(kind, ohms.tobytes())
         counts = counts_of(microvolts, SCAN_RESOLUTION[self._bits], self._bits)
         frames = np.column_stack([counts, codes | NEUROSCAN_IDLE]).astype(f"<i{self._bits // 8}")
-        kind = scan.EEG_16 if self._bits == 16 else scan.EEG_32
         return self._framing.pack(kind, frames.tobytes())
 
 
@@ -121,10 +144,27 @@ class CurryServer(_PacketServer):
             curry.ASK_CHANNELS: self._framing.pack(curry.CHANNELS, described),
         }
 
+    def switch(self, mode: Mode) -> None:
+        """A check leaves the samples flowing. After a stop, a client must connect anew."""
+        if self.mode is Mode.IMPEDANCES:
+            self._announce(curry.IMPEDANCES_STOPPED)
+        elif self.mode is Mode.STOPPED:
+            self._sample = 0
+            self._announce(curry.ACQUISITION_STARTED)
+        if mode is Mode.IMPEDANCES:
+            self._announce(curry.IMPEDANCES_STARTED)
+        elif mode is Mode.STOPPED:
+            self._announce(curry.ACQUISITION_STOPPED)
+            for client in self._clients.values():
+                client.stale = True
+
     def encode(self, microvolts: Float32, codes: Ints) -> bytes:
         frames = np.column_stack([microvolts, codes | NEUROSCAN_IDLE]).astype("<f4")
         first, self._sample = self._sample, self._sample + len(frames)
         packets = self._framing.pack(curry.EEG, frames.tobytes(), first)
+        if self.mode is Mode.IMPEDANCES:
+            ohms = np.full(frames.shape[1], _OHMS, "<f4")
+            packets += self._framing.pack(curry.IMPEDANCES, ohms.tobytes())
         # Each pulse is also in the event list, for a client that leaves the trigger channel out.
         line = np.append(self._code, codes)
         self._code = int(line[-1])

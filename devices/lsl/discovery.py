@@ -30,6 +30,8 @@ class FoundStream:
     n_channels: int
     format: str
     handle: Any = field(compare=False, repr=False)
+    #: On its own computer's LSL clock.
+    created_at: float = field(default=0.0, compare=False)
 
     @property
     def holds_markers(self) -> bool:
@@ -44,6 +46,11 @@ class FoundStream:
         same_source = bool(self.source_id) and self.source_id == earlier.source_id
         alike = (self.name, self.holds_signal) == (earlier.name, earlier.holds_signal)
         return alike and (same_source or self.host == earlier.host)
+
+    def is_twin_of(self, other: "FoundStream") -> bool:
+        """Whether they are two outlets of one source, as a program leaves that closes none."""
+        same = all(getattr(self, k) == getattr(other, k) for k in ("name", *_SELECTORS[:3]))
+        return same and self.uid != other.uid and self.holds_signal == other.holds_signal
 
 
 class Selection(Strict):
@@ -71,6 +78,7 @@ def resolve_streams(seconds: float = _RESOLVE_S) -> list[FoundStream]:
             one.channel_count(),
             FORMATS[one.channel_format()],
             one,
+            one.created_at(),
         )
         for one in pylsl.resolve_streams(seconds)
     )

@@ -1,38 +1,30 @@
 """One connection to one LSL stream, with raw timestamps."""
 
 import ctypes
+import re
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
 import pylsl
 from numpy.typing import NDArray
-from pylsl.util import LostError, handle_error
+from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from rtstpe.arrays import Float64
 from rtstpe.channels.stream_xml import decoded
+from rtstpe.errors import InputError
 
+from ..silence import BUFFER_S
 from .discovery import FoundStream
 from .offsets import BestOffset
 
 Answer = TypeVar("Answer")
 Samples = tuple[NDArray[Any], Float64]
 
-#: How long the process may stall before liblsl drops the oldest samples.
-BUFFER_S = 360
 _ANSWER_S = 5.0
 _LARGEST_CHUNK_S = 0.25
 _IRREGULAR_CHUNK = 64
-
-# pylsl does not offer the round trip with the offset.
-_time_correction = pylsl.lib.lib.lsl_time_correction_ex
-_time_correction.restype = ctypes.c_double
-
-
-class NoAnswerError(Exception):
-    """A stream is announced, but cannot be reached."""
 
 
 class Inlet:
@@ -40,6 +32,7 @@ class Inlet:
 
     liblsl's own recovery stays on, because without it the samples still unread are lost with
     their source. It can move to a restarted stream of another rate: see `was_restarted`.
+    A stream that does not answer, or cannot be read, raises `InputError`.
     """
 
     def __init__(self, stream: FoundStream, buffer_s: int = BUFFER_S) -> None:
@@ -50,13 +43,21 @@ class Inlet:
         self._inlet = pylsl.StreamInlet(stream.handle, max_buflen=buffer_s, recover=True)
         self._offsets = BestOffset()
         self.clock_offset()  # Starts the first measurement, which takes 0.6 s.
-        described = self._with_retries(self._inlet.info)
-        self.xml = decoded(pylsl.lib.lib.lsl_get_xml(described.obj))
+        self.xml = self._with_retries(self._inlet.info).as_xml()
+        # pylsl reads what is not UTF-8 as Latin-1, where some of Windows' letters are controls.
+        if re.search("[\x80-\x9f]", self.xml) and max(self.xml) <= "\xff":
+            self.xml = decoded(self.xml.encode("latin-1"))
         self._most = max(2, round(stream.rate * _LARGEST_CHUNK_S) or _IRREGULAR_CHUNK)
-        if stream.format != "string":
-            self._prepare_buffers()
 
     def subscribe(self) -> None:
+        if self.stream.format == "int64":
+            try:
+                self.pull(0.0)
+            except NotImplementedError:
+                raise InputError(
+                    f"The LSL stream '{self.stream.name}' sends int64, which pylsl cannot read on "
+                    "Windows or on 32-bit systems. Have its program send int32, double64 or string."
+                ) from None
         self._with_retries(self._inlet.open_stream)
 
     def first_clock_offset(self) -> float:
@@ -75,60 +76,30 @@ class Inlet:
         return self.restarted
 
     def pull(self, timeout: float) -> Samples | None:
-        """Samples x channels and their timestamps, as soon as there are any."""
+        """Samples x channels and their timestamps, as soon as there are any. Text is bytes."""
         if self.broken:
             time.sleep(timeout)
             return None
-        if self.stream.format == "string":
-            return self._pull_text(timeout)
-        # pylsl's pull_chunk would allocate room for the largest chunk twice, and then join them.
-        pull = self._inlet.do_pull_chunk
-        count = pull(*self._first_row, ctypes.c_double(timeout), self._error_at)
-        if count:
-            count += pull(*self._other_rows, self._error_at)
-        self.broken = self._error.value != 0
-        if not count:
+        try:
+            samples: Samples = self._inlet.pull_chunk(
+                timeout, self._most, min_samples=1, as_numpy=True
+            )
+        except LostError:
+            self.broken = True
             return None
-        count //= self.stream.n_channels
-        return self._values[:count].copy(), self._stamps[:count].copy()
+        return samples if len(samples[1]) else None
 
     def waiting(self) -> bool:
-        return bool(self._inlet.samples_available())
+        inlet = self._inlet  # Another thread may close it.
+        return inlet is not None and bool(inlet.samples_available())
 
     def close(self) -> None:
         self.broken = True
         self._inlet = None
 
     def _measured_offset(self, timeout: float) -> float:
-        remote, round_trip, error = ctypes.c_double(), ctypes.c_double(), ctypes.c_int()
-        places = map(ctypes.byref, (remote, round_trip))
-        wait = ctypes.c_double(timeout)
-        offset = _time_correction(self._inlet.obj, *places, wait, ctypes.byref(error))
-        handle_error(error)
-        return self._offsets.update(offset, round_trip.value, time.monotonic())
-
-    def _pull_text(self, timeout: float) -> Samples | None:
-        try:
-            values, timestamps = self._inlet.pull_chunk(timeout, _IRREGULAR_CHUNK, as_numpy=True)
-        except LostError:
-            self.broken = True
-            return None
-        return (values, timestamps) if len(timestamps) else None
-
-    def _prepare_buffers(self) -> None:
-        width = self.stream.n_channels
-        self._values = np.empty((self._most, width), self._inlet.np_dtype)
-        self._stamps = np.empty(self._most)
-        self._error = ctypes.c_int()
-        self._error_at = ctypes.byref(self._error)
-
-        def arguments(rows: slice) -> tuple[object, ...]:
-            values, timestamps = self._values[rows], self._stamps[rows]
-            places = map(ctypes.c_void_p, (values.ctypes.data, timestamps.ctypes.data))
-            return self._inlet.obj, *places, *map(ctypes.c_size_t, (values.size, timestamps.size))
-
-        self._first_row = arguments(slice(1))
-        self._other_rows = (*arguments(slice(1, None)), ctypes.c_double(0))
+        offset = self._inlet.time_correction(timeout)
+        return self._offsets.update(*_with_round_trip(self._inlet, offset), time.monotonic())
 
     def _with_retries(self, call: Callable[[float], Answer]) -> Answer:
         """Waits in short steps, between which Ctrl-C works."""
@@ -139,7 +110,25 @@ class Inlet:
                 continue
             except LostError:
                 break
-        raise NoAnswerError(
+        raise InputError(
             f"The LSL stream '{self.stream.name}' on {self.stream.host} is announced but does not "
             "answer. Check its program, and let TCP and UDP ports 16571-16604 through the firewall."
         )
+
+
+def _with_round_trip(inlet: Any, offset: float) -> tuple[float, float]:
+    """The latest clock offset and its round trip, which pylsl has no call for.
+
+    liblsl's own function is used if pylsl still leads to it. If not, ``offset`` counts as exact.
+    """
+    remote, round_trip, error = ctypes.c_double(), ctypes.c_double(), ctypes.c_int()
+    try:
+        measure = pylsl.lib.lib.lsl_time_correction_ex
+        measure.restype = ctypes.c_double
+        places = map(ctypes.byref, (remote, round_trip))
+        latest = measure(inlet.obj, *places, ctypes.c_double(0), ctypes.byref(error))
+    except (AttributeError, TypeError, ctypes.ArgumentError):
+        return offset, 0.0
+    if error.value:
+        raise LslTimeoutError("the clock was reset")
+    return latest, round_trip.value

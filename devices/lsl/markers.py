@@ -16,7 +16,7 @@ from rtstpe.stream.source import Address, Source
 
 from .bridge_format import SOURCE_ID_PREFIX
 from .discovery import FoundStream, Selection, choices, others_seen
-from .follower import Follower
+from .follower import Follower, choose_twin
 from .inlet import Inlet
 from .signal import OFFSET_EVERY_S
 
@@ -31,6 +31,8 @@ class MarkerFeed:
         self, name: str, fits: Callable[[FoundStream], bool], seen: Sequence[FoundStream]
     ) -> None:
         fitting = list(filter(fits, seen))
+        if chosen := choose_twin(fitting):
+            seen, fitting = [one for one in seen if one == chosen or one not in fitting], [chosen]
         if len(fitting) > 1:
             raise InputError(
                 f"{len(fitting)} marker streams fit. Choose with {choices(fitting, '--markers ')}."
@@ -84,6 +86,7 @@ class MarkerFeed:
                     ]
                     items += [marker for marker in markers if marker not in self._repeats]
                     self._recent += markers
+                follower.heard_at = min(local_clock(), samples[1][-1] + self._clock_offset)
             if time.monotonic() >= self._offset_due and (now := inlet.clock_offset()) is not None:
                 items.append(self._offset(now))
             if follower.gone and not self._missed:
@@ -110,6 +113,7 @@ class MarkerFeed:
         return [self._offset(offset)]
 
     def _offset(self, offset: float) -> ClockOffset:
+        self._clock_offset = offset
         self._offset_due = time.monotonic() + OFFSET_EVERY_S
         return ClockOffset("markers", offset, local_clock() - offset)
 

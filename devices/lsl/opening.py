@@ -14,9 +14,11 @@ from rtstpe.model.items import StreamInfo
 from rtstpe.stream.source import Address, Source
 from rtstpe.text.forms import Number
 
+from ..silence import BUFFER_S
 from .bridge_format import BridgeInfo
 from .discovery import FoundStream, Selection, choices, others_seen, resolve_streams
-from .inlet import BUFFER_S, Inlet, NoAnswerError
+from .follower import choose_twin
+from .inlet import Inlet
 from .markers import MarkerFeed, WithMarkers
 from .signal import LslSignal
 
@@ -35,27 +37,24 @@ def open_stream(address: Address, settings: Settings) -> Source:
     options = address.options(LslOptions)
     stream, seen = _find(address.target, options)
     describe = partial(describe_stream, unit=options.unit, trigger=options.trigger)
-    try:
-        with ExitStack() as opened:
-            inlet = Inlet(stream)
-            info, bridged = describe(inlet.xml).info, BridgeInfo.of(inlet.xml)
-            if (buffer_s := _buffer_s(info, bridged)) > BUFFER_S:
-                inlet = Inlet(stream, buffer_s)
-            opened.callback(inlet.close)
-            markers = None
-            own = bridged.markers_id if bridged and settings.markers is None else None
-            if own:
-                name = f"{stream.name}-markers"
-                seen = seen if any(one.source_id == own for one in seen) else resolve_streams()
-                markers = MarkerFeed(name, lambda one: one.source_id == own, seen)
-            elif settings.markers is not None or info.trigger_channel is None:
-                markers = MarkerFeed.for_settings(settings, seen)
-            if markers:
-                opened.callback(markers.close)
-            signal = LslSignal(inlet, describe, seen)
-            opened.pop_all()
-    except NoAnswerError as error:
-        raise InputError(str(error)) from None
+    with ExitStack() as opened:
+        inlet = Inlet(stream)
+        info, bridged = describe(inlet.xml).info, BridgeInfo.of(inlet.xml)
+        if (buffer_s := _buffer_s(info, bridged)) > BUFFER_S:
+            inlet = Inlet(stream, buffer_s)
+        opened.callback(inlet.close)
+        markers = None
+        own = bridged.markers_id if bridged and settings.markers is None else None
+        if own:
+            name = f"{stream.name}-markers"
+            seen = seen if any(one.source_id == own for one in seen) else resolve_streams()
+            markers = MarkerFeed(name, lambda one: one.source_id == own, seen)
+        elif settings.markers is not None or info.trigger_channel is None:
+            markers = MarkerFeed.for_settings(settings, seen)
+        if markers:
+            opened.callback(markers.close)
+        signal = LslSignal(inlet, describe, seen)
+        opened.pop_all()
     return WithMarkers(signal, markers, one_clock=bool(own)) if markers else signal
 
 
@@ -79,8 +78,8 @@ def _find(target: str, options: LslOptions) -> tuple[FoundStream, list[FoundStre
             signals = [one for one in admitted if one.holds_signal]
             chosen = any((options.source_id, options.uid, options.type))
             fitting = [one for one in signals if chosen or one.type.upper() == "EEG"]
-        if len(fitting) == 1:
-            return fitting[0], seen
+        if chosen_stream := choose_twin(fitting):
+            return chosen_stream, [o for o in seen if o == chosen_stream or o not in fitting]
         if fitting:
             raise InputError(
                 f"{len(fitting)} LSL streams fit. Choose {choices(fitting, 'lsl://')}."

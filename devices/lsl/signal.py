@@ -157,6 +157,9 @@ class LslSignal(Source):
             return self._take_over(*follower.arrivals.popleft())
         items = self._watchdog.waited(self._advice)
         if self._watchdog.quiet_s >= _RESOLVE_AFTER_S or self._inlet.broken:
+            # Arrival is too late after a stall, and timestamps may be on any clock.
+            arrived_at = local_clock() - self._watchdog.quiet_s
+            follower.heard_at = min(arrived_at, self._newest + self._clock_offset)
             follower.active.set()
         if follower.gone or self._inlet.broken:
             items += self._watchdog.lost(f"The stream '{self.info.name}' has gone. Waiting for it.")
@@ -193,5 +196,6 @@ class LslSignal(Source):
         return float(timestamps[_n_unstamped(timestamps, self.info.sfreq)])
 
     def _offset(self, offset: float) -> ClockOffset:
+        self._clock_offset = offset
         self._offset_due = time.monotonic() + OFFSET_EVERY_S
         return ClockOffset("signal", offset, local_clock() - offset)

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
-from pylsl import local_clock
 
 from rtstpe.channels.description import BIOSEMI_MASK
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import bank_names, unique_names
 from rtstpe.errors import InputError
 from rtstpe.model.items import Channel, Notice, StreamInfo
+from rtstpe.stream.lsl_library import local_clock
 from rtstpe.stream.source import Address
 from rtstpe.text.forms import Integer, Number
 

@@ -19,6 +19,10 @@ class ProtocolError(LinkError):
     """The server's bytes are not those of the protocol."""
 
 
+class StaleLinkError(LinkError):
+    """Nothing is wrong with the server, but it will send no more on this connection."""
+
+
 class Link:
     """``cancelled`` ends any wait."""
 

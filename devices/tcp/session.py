@@ -12,7 +12,7 @@ from pydantic import Field
 from rtstpe.arrays import Float32
 from rtstpe.channels.stream_xml import MAX_CHANNELS
 from rtstpe.errors import InputError
-from rtstpe.model.items import Notice, StreamInfo
+from rtstpe.model.items import Break, Notice, StreamInfo
 from rtstpe.stream.source import Address
 from rtstpe.text.forms import Names, Number
 from rtstpe.text.validation import Strict
@@ -42,7 +42,21 @@ class Event:
     label: str
 
 
-Received = Block | Event | Notice
+@dataclass(frozen=True)
+class Pause:
+    """The server says that the EEG breaks off here. The next block starts it again."""
+
+    #: Why the gap is there.
+    reason: str
+    #: Completes 'the server ...' while it lasts. Empty if the EEG is about to come.
+    detail: str = ""
+
+
+STOPPED = Pause("the acquisition was stopped", "has stopped the acquisition. Start it to go on.")
+IMPEDANCE_CHECK = Pause("an impedance check", "is checking impedances. Trials go on afterwards.")
+STARTED = Pause("the acquisition was started again")
+
+Received = Block | Event | Pause | Break | Notice
 
 
 class ServerOptions(Strict):
@@ -66,6 +80,8 @@ class Session(ABC):
     #: What to check when the server cannot be reached, and when it sends no samples.
     setup_advice: ClassVar[str]
     silence_advice: ClassVar[str]
+    #: It numbers its samples, so late ones are never taken for lost ones.
+    counts_samples: ClassVar[bool] = False
     #: Sent before closing.
     closing_packets: bytes = b""
     options: ServerOptions
@@ -80,6 +96,9 @@ class Session(ABC):
     @abstractmethod
     def take(self, content: bytes) -> Iterator[Received]:
         """Parse the next bytes, which may be empty, and yield whatever they complete."""
+
+    def revive(self) -> None:  # noqa: B027 - not every server can be asked
+        """Try to get samples again. This is called now and then while none follow a `Pause`."""
 
     def _silence(self) -> LinkError:
         return LinkError(f"accepted the connection but was silent for {self.options.timeout:g} s")

@@ -3,7 +3,8 @@
 A packet can be late but never early, so the timestamps follow the lower envelope of the arrival
 times. After a stall the backlog comes in a burst, and arrivals return to the envelope. If they go
 on in real time at a distance from it, the sender has dropped samples or paused, and the fit
-restarts.
+restarts. A sender that numbers its samples has dropped none, so there the distance is a change in
+the delay of delivery, which is taken off the arrival times.
 """
 
 import math
@@ -22,6 +23,8 @@ _WINDOW_S = 0.5
 _WINDOWS_KEPT = 120
 _OFF_LINE_S = 0.1
 _SAME_DISTANCE_S = 0.03
+#: With numbered samples, a smaller rise in the delay is followed as drift, as is a smaller fall.
+_DELAY_RISE_S, _DELAY_FALL_S = 0.02, 0.002
 _DRIFT_KNOWN_S = 10.0
 _LARGEST_DRIFT = 1e-3
 _FASTEST_SLEW = 2e-3
@@ -49,10 +52,12 @@ def lower_envelope(points: Sequence[Point]) -> tuple[float, float]:
 
 
 class Timestamper:
-    """Turns one connection's blocks and events into stamped items, in order."""
+    """Turns a server's blocks and events into stamped items, in order."""
 
-    def __init__(self, sfreq: float) -> None:
-        self._period = 1 / sfreq
+    def __init__(self, sfreq: float, *, counted: bool = False) -> None:
+        self._period, self._counted = 1 / sfreq, counted
+        #: The lowest offset that keeps a new fit's timestamps after the last one's.
+        self._floor = -math.inf
         self._most = max(1, round(sfreq * _LARGEST_CHUNK_S))
         self._held: list[Block | Event] = []
         self._begin()
@@ -67,6 +72,15 @@ class Timestamper:
         self._window_end = self._last_distance = math.inf
         self._held_since: float | None = None
         self._late = False
+        self._extra_delay = 0.0
+
+    def restart(self, skipped: int = 0) -> list[Item]:
+        """Fit anew, as an unknown time has passed, which holds at least ``skipped`` samples."""
+        items = self.flush()
+        if self._offset is not None:
+            self._floor = self._offset + self._stamped + max(skipped, 0) * self._period
+        self._begin()
+        return items
 
     def push(self, received: Block | Event, arrival: float) -> list[Item]:
         if isinstance(received, Event):
@@ -74,8 +88,7 @@ class Timestamper:
             return self._release() if self._held_since is None else []
         items: list[Item] = []
         if received.skipped < 0:
-            items = [*self.flush(), Break("the amplifier started again")]
-            self._begin()
+            items = [*self.restart(), Break("the amplifier started again")]
         self._held.append(received)
         self._received += (max(received.skipped, 0) + len(received.data)) * self._period
         return items + self._judge(arrival)
@@ -83,7 +96,7 @@ class Timestamper:
     def flush(self) -> list[Item]:
         """Give up what is held back, as no more is coming for now."""
         if self._offset is None and self._lowest is not None:
-            self._offset = self._lowest[1]
+            self._offset = max(self._lowest[1], self._floor)
         self._held_since = None
         return self._release()
 
@@ -91,7 +104,7 @@ class Timestamper:
         point = (self._received, arrival - self._received)
         late = self._offset is not None and point[1] - self._offset > _OFF_LINE_S
         items = self._close_window() if arrival >= self._window_end else []
-        late &= not items
+        late &= not items and not self._counted
         if self._lowest is None or (late and not self._late):
             self._lowest, self._window_end = point, arrival + _WINDOW_S
         elif point[1] < self._lowest[1]:
@@ -111,6 +124,9 @@ class Timestamper:
         if lowest is None or self._offset is None:
             self._lowest = lowest
             return []
+        if self._counted:
+            self._follow_delay(lowest, self._line or (0.0, self._offset))
+            return []
         distance, before = lowest[1] - self._offset, self._last_distance
         self._last_distance = distance if abs(distance) > _OFF_LINE_S else math.inf
         if abs(distance) <= _OFF_LINE_S:
@@ -124,6 +140,25 @@ class Timestamper:
                 return [Break(f"about {distance:.1f} s of samples never came")]
             return [Break(f"samples now come {-distance:.1f} s sooner than before")]
         return []
+
+    def _follow_delay(self, lowest: Point, line: tuple[float, float]) -> None:
+        """Add a window's earliest arrival to the envelope, less any lasting rise in the delay."""
+        x, y = lowest
+        distance, before = y - self._extra_delay - line[0] * x - line[1], self._last_distance
+        self._last_distance = math.inf
+        if distance > _DELAY_RISE_S:
+            if abs(distance - before) < _SAME_DISTANCE_S:
+                self._extra_delay += min(distance, before)
+            else:
+                self._last_distance = distance
+            return
+        if distance < -_DELAY_FALL_S:
+            fall = min(-distance, self._extra_delay)
+            self._extra_delay -= fall
+            if distance + fall < -_DELAY_RISE_S:  # The fit began with a long delay.
+                self._earliest.clear()
+        self._earliest.append((x, y - self._extra_delay))
+        self._line = lower_envelope(self._earliest)
 
     def _release(self) -> list[Item]:
         if self._offset is None:

@@ -8,8 +8,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from pylsl import local_clock
-
 from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
 from rtstpe.model.causes import NoticeCause
@@ -30,6 +28,7 @@ from rtstpe.run.status import file_status, fixed_status
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.recorder import Recorder
 from rtstpe.storage.writer import ResultWriter
+from rtstpe.stream.lsl_library import local_clock
 from rtstpe.stream.pacing import PacedSource
 from rtstpe.stream.source import Source
 from rtstpe.text.validation import Strict

@@ -84,7 +84,7 @@ class RestampedSource(Source):
     """
 
     def __init__(self, source: Source) -> None:
-        from pylsl import local_clock
+        from rtstpe.stream.lsl_library import local_clock
 
         self.info = replace(source.info, live=True)
         self._source, self._clock = source, local_clock

@@ -47,6 +47,8 @@ def test_units_labels_and_formats_all_give_microvolts():
         ([[5, 5, 5e-6, 5, 5, 5e-3, 5, 5]], "double64", mixed),
         ([[5, 5]], "int16"),
         ([[20, 20, 5]], "int32", neuroscan),
+        ([[20, 20, 5]], "int32", {"settings": {"Resolution": 0.25}}),
+        ([[5, 5]], "float32", {"settings": {"resolution": 24}}),
         ([[5e-3, 5]], "float32", wire.labelled("Cz", "X", unit=["V", "V"]), "unit=mV&trigger=x"),
     ]
     results = wire.side_by_side(lambda case: received(*case), cases)
@@ -55,6 +57,8 @@ def test_units_labels_and_formats_all_give_microvolts():
         (("Cz", "Cz-2", "Ch3", "Pz", "Fz", "Oz", "VEOG", "Trigger"), "Trigger"),
         (("Ch1", "Ch2"), None),
         (("Ch1", "Ch2", "Event"), "Event"),
+        (("Ch1", "Ch2", "Event"), "Event"),
+        (("Ch1", "Ch2"), None),
         (("Cz", "X"), "X"),
     ]
 

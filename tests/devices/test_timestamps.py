@@ -16,16 +16,16 @@ def true_times(seconds, ppm=0):
     return 5000 + np.arange(seconds * RATE) / (RATE * (1 + ppm * 1e-6))
 
 
-def stamped(times, stalls=(), jitter=0.004):
+def stamped(times, stalls=(), jitter=0.004, counted=False, delays=0):
     """Blocks arrive a little after their last sample; those of a stall in a burst at its end."""
-    arrivals = times[SIZE - 1 :: SIZE] + np.random.default_rng(1).exponential(
+    arrivals = (times + delays)[SIZE - 1 :: SIZE] + np.random.default_rng(1).exponential(
         jitter, len(times) // SIZE
     )
     for start, length in stalls:
         since = arrivals - times[0] - start
         stalled = (since > 0) & (since < length)
         arrivals[stalled] += length - since[stalled] * 0.99
-    timestamper, items = Timestamper(RATE), []
+    timestamper, items = Timestamper(RATE, counted=counted), []
     for number, arrival in enumerate(np.maximum.accumulate(arrivals)):
         items += timestamper.push(Block(ramp(number * SIZE, SIZE, 1)), arrival)
     items += timestamper.flush()
@@ -59,6 +59,25 @@ def test_samples_that_never_came_give_a_break_in_the_right_place(missing_s):
     (gap,) = of(items, Break)
     assert len(samples(items[: [item is gap for item in items].index(True)])) == 12 * RATE
     assert abs(stamps(items) - times).max() < 0.003
+
+
+@pytest.mark.parametrize("ppm", [-200, 200])
+@pytest.mark.parametrize("rise_s", [0.03, 0.08, 0.15, 2])
+@pytest.mark.parametrize("until_s", [40, 200])
+def test_a_longer_delay_of_numbered_samples_is_no_gap_and_shifts_nothing(ppm, rise_s, until_s):
+    times = true_times(150, ppm)
+    since = times - times[0]
+    items = stamped(times, counted=True, delays=rise_s * ((since > 15) & (since < until_s)))
+    assert not of(items, Break)
+    assert abs(stamps(items) - times).max() < 0.006
+    assert abs(stamps(items) - times)[100 * RATE :].max() < 0.003
+
+
+def test_numbered_samples_that_began_with_a_long_delay_find_their_time_without_a_gap():
+    times = true_times(150)
+    items = stamped(times, counted=True, delays=0.15 * (times < times[0] + 3))
+    assert not of(items, Break)
+    assert abs(stamps(items) - times)[100 * RATE :].max() < 0.002
 
 
 def test_a_source_faster_than_real_time_keeps_its_nominal_spacing():
