@@ -68,6 +68,7 @@ class NoticeCause(StrEnum):
 
     SOURCE = auto()
     GAP = auto()
+    LATE_DATA = auto()
     BAD_CHANNEL = auto()
     SCALE = auto()
     BATTERY = auto()

@@ -18,6 +18,7 @@ QUIET_AFTER_S = 4.0
 STOPPING_S = 120.0
 #: Triggers are called silent after this long, or three usual intervals if that is longer.
 SILENT_TRIGGERS_S = 10.0
+_OLD_DATA_MS = 1000
 
 
 class Level(IntEnum):
@@ -176,6 +177,9 @@ def _title(method: str) -> str:
 def _delay(status: Status) -> Reading:
     delays = {name: ms for name, ms in status["delay_ms"].items() if ms is not None}
     slow = {name: delays.pop(name) for name in slow_methods(status) if name in delays}
+    if (age_ms := status["source"].get("age_ms") or 0) > _OLD_DATA_MS:
+        alert = f"The samples are {age_ms / 1000:.1f} s old when they are processed."
+        return Reading("Delay", f"{age_ms / 1000:.1f} s", "age of the data", Level.WARNING, alert)
     if not delays:
         return Reading("Delay", "–")
     worst = max(delays.values())

@@ -34,7 +34,7 @@ _BEFORE_LEARNING_S = 0.001
 
 class Broadcast:
     def __init__(self, core: Core, publisher: Publisher, markers: DecisionMarkers | None) -> None:
-        #: When the item now being processed came from the source.
+        #: When the item now being processed came, or would have come had it not been held up.
         self.received_at = 0.0
         self.delay_ms: dict[str, float] = {}
         self._core, self._publisher, self._markers = core, publisher, markers

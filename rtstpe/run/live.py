@@ -22,6 +22,7 @@ from rtstpe.network.wire import Message
 from rtstpe.run.acquisition import Acquisition
 from rtstpe.run.broadcast import Broadcast
 from rtstpe.run.console import Console
+from rtstpe.run.data_age import DataAge
 from rtstpe.run.folder import close_results
 from rtstpe.run.lanes import Lanes
 from rtstpe.run.status import file_status, fixed_status
@@ -70,6 +71,7 @@ class LiveRun:
         self._publisher = Publisher(outlets.sockets.publish)
         self._broadcast = Broadcast(core, self._publisher, outlets.markers)
         self._lanes = Lanes(core, self._deliver, interruptions)
+        self._age = DataAge()
         self._unsaved: list[Result] = []
         self._fixed_status = fixed_status(core)
         self._state = "running"
@@ -107,8 +109,12 @@ class LiveRun:
 
     def _read(self) -> bool:
         items = self._acquisition.read(_READ_S)
-        self._broadcast.received_at = time.perf_counter()
+        read_at = time.perf_counter()
         for item in items or ():
+            with self._guard("status"):
+                if self._core.info.live and (warning := self._age.note(item, local_clock())):
+                    self._push(warning)
+            self._broadcast.received_at = read_at - self._age.waited_s
             self._push(item)
         return items is not None
 
@@ -247,6 +253,7 @@ class LiveRun:
                 "seconds": core.seconds,
                 "state": self._acquisition.state,
                 "detail": self._acquisition.detail,
+                "age_ms": self._age.peak_ms(local_clock()),
                 "pausable": isinstance(self._source, PacedSource),
             },
             "recorder": file_status(out.recorder and out.folder / RECORDING, out.recorder_failure),

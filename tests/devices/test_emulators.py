@@ -1,6 +1,7 @@
 """The five emulators, started as a user starts them."""
 
 import csv
+import re
 import signal
 import socket
 import sys
@@ -135,5 +136,7 @@ def test_a_run_stalled_for_5_s_loses_no_trial_and_marks_late_decisions(commands,
         onsets = [float(row["onset_s"]) for row in table(key, "trials.csv")]
         assert np.diff(onsets) == pytest.approx(0.5, abs=0.003)
         assert "late" in [row["status"] for row in table(key, "decisions.csv")]
+        assert re.search(r"processed \d+\.\d s late", runs[key].output)
+        assert re.search(r"Delay: \d+\.\d s \(age of the data\)", runs[key].output)
 
     wire.side_by_side(check, runs)
