@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from rtstpe.arrays import Float64
-from rtstpe.channels.kinds import kind_of
+from rtstpe.channels.kinds import kinds_of
 from rtstpe.channels.names import unique_names
 from rtstpe.channels.units import microvolts_per
 from rtstpe.config.settings import Settings
@@ -90,7 +90,8 @@ class Recording:
 
 
 def named_channels(labels: Sequence[str | None]) -> tuple[Channel, ...]:
-    return tuple(Channel(name, kind_of(name)) for name in unique_names(labels))
+    names = unique_names(labels)
+    return tuple(map(Channel, names, kinds_of(names)))
 
 
 def counted_signal(

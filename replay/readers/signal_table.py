@@ -14,7 +14,7 @@ from rtstpe.channels.trigger_lines import sibling_lines
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Channel, Chunk, Item, StreamInfo
-from rtstpe.text.decoding import LEGACY_ENCODING, legacy_doubt
+from rtstpe.text.decoding import legacy_doubt, legacy_encoding
 from rtstpe.text.tables import plain_heading
 
 from ..recording import Annotation, Recording, Request, named_channels
@@ -79,7 +79,7 @@ def read(request: Request) -> Recording:
     try:
         rows, clock, surveys = _survey(table, columns)
     except UnicodeDecodeError:
-        table.encoding = LEGACY_ENCODING
+        table.encoding = legacy_encoding()
         rows, clock, surveys = _survey(table, columns)
     onsets = [list(survey.events(request.conditions().names)) for survey in surveys]
     texts = (*columns.names, *(onset.label for found in onsets for onset in found))

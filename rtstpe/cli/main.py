@@ -1,5 +1,6 @@
 """The ``rtstpe`` command: finds subcommands, and turns errors into a line and an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -74,4 +75,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A script's background jobs inherit an ignored SIGINT, yet are stopped with it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Redirected output on Windows is in a code page that may lack a name's letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     cli(prog_name="rtstpe")

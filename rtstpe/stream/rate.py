@@ -35,6 +35,8 @@ class MeasuredRate(NamedTuple):
         error = abs(self.sfreq - declared)
         if error <= RATE_TOLERANCE * declared or self.spread > 0.2 * error:
             return False
+        if self.spread > 0.5 * RATE_TOLERANCE * self.sfreq and error < 0.1 * declared:
+            return False  # A rate that wanders has no better value than the declared one.
         no_loss = self.sfreq > declared or abs(self.by_steps - self.sfreq) < 0.2 * error
         return no_loss or self.sfreq in _USUAL_HZ
 

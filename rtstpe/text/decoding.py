@@ -20,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-LEGACY_ENCODING = "cp1252"
+_WESTERN = "cp1252"
 _given_encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
@@ -31,8 +31,8 @@ def legacy_encoding() -> str:
     try:
         system = codecs.lookup(locale.getencoding()).name
     except LookupError:
-        return LEGACY_ENCODING
-    return LEGACY_ENCODING if system in ("utf-8", "ascii") else system
+        return _WESTERN
+    return _WESTERN if system in ("utf-8", "ascii") else system
 
 
 @contextmanager

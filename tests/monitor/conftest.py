@@ -15,6 +15,10 @@ if not os.environ.get("CI"):
 
 @pytest.fixture(scope="session")
 def display():
+    """The name of a private X display. On Windows it is None, and the tests use the desktop."""
+    if sys.platform == "win32":
+        yield None
+        return
     if missing := [tool for tool in ("Xvfb", "xdotool") if shutil.which(tool) is None]:
         reason = f"the window's tests need {' and '.join(missing)}"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
@@ -29,8 +33,9 @@ def renderer(display):
 
     # Only for now: other tests' child processes must not find a display.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("DISPLAY", display)
-        patch.setenv("QT_QPA_PLATFORM", "xcb")
+        if display:
+            patch.setenv("DISPLAY", display)
+            patch.setenv("QT_QPA_PLATFORM", "xcb")
         application = start_qt()
         renderer = Renderer()
     yield renderer

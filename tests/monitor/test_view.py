@@ -2,7 +2,6 @@
 
 import csv
 import os
-import signal
 import subprocess
 import sys
 
@@ -61,6 +60,7 @@ def test_the_window_shows_a_real_runs_numbers(commands, attach, tmp_path):
         assert f"Trial {saved[-1]['trial']}" in text(operator.board.trial)
 
 
+@linux_only
 def test_real_keys_reach_a_hidpi_window_and_closing_it_stops_nothing(
     commands, run, renderer, display
 ):
@@ -81,7 +81,7 @@ def test_real_keys_reach_a_hidpi_window_and_closing_it_stops_nothing(
     xdotool("windowfocus", "--sync", window, "mousemove", "--window", window, 300, 1300, "click", 1)
     xdotool("key", "Down", "b")
     assert wait_until(lambda: run.requests) == [{"command": "bad", "channel": "E1", "bad": True}]
-    view.send_signal(signal.SIGINT)
+    view.interrupt()
     assert "Traceback" not in view.finish() and len(run.requests) == 1
 
 
@@ -96,6 +96,7 @@ def test_without_a_display_it_logs_plain_lines(commands, run):
     assert "no display" in output and "Source: finished" in output and "\x1b" not in output
 
 
+@linux_only
 def test_without_opengl_it_names_what_to_install(commands, display):
     with xvfb("-extension", "GLX", size="640x480") as bare:
         crippled = environment(bare, __EGL_VENDOR_LIBRARY_FILENAMES="absent.json")
@@ -103,6 +104,7 @@ def test_without_opengl_it_names_what_to_install(commands, display):
     assert "apt install libgl1 libgl1-mesa-dri" in output and "Traceback" not in output
 
 
+@linux_only
 def test_a_qt_plugin_that_does_not_load_ends_in_a_message(commands, display):
     broken = environment(display, QT_QPA_PLATFORM="absent")
     assert "apt install libxcb-cursor0" in commands.run(

@@ -1,5 +1,4 @@
 import json
-import signal
 import sys
 import threading
 from types import SimpleNamespace
@@ -22,7 +21,7 @@ from tests.support.live_runs import SMALL, until_finished, watched
 from tests.support.processes import unique_name, wait_until
 from tests.support.synthetic import play, recording, regular, stream
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+has_sigterm = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")
 RULE = """[[rule]]
 name = "small"
 method = "filtered"
@@ -34,12 +33,11 @@ deadline = 1.5
 """
 
 
-@posix_only
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_a_signal_finishes_pending_trials_and_closes_every_file(commands, tmp_path, name):
+@pytest.mark.parametrize("how", ["interrupt", pytest.param("terminate", marks=has_sigterm)])
+def test_a_signal_finishes_pending_trials_and_closes_every_file(commands, tmp_path, how):
     with watched(commands, "run", f"{SMALL}&interval=0.1") as (process, run):
         assert run.wait_for("trial.iica", 60, warmup=False)
-        process.send_signal(getattr(signal, name))
+        getattr(process, how)()
         assert "Traceback" not in process.finish()
     trials = pd.read_csv(tmp_path / "out" / "trials.csv")
     assert set(trials.outcome) <= {"accepted", "artifact"}
@@ -48,7 +46,6 @@ def test_a_signal_finishes_pending_trials_and_closes_every_file(commands, tmp_pa
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["complete"]
 
 
-@posix_only
 def test_a_stalled_process_catches_up_and_marks_late_decisions(commands, tmp_path):
     name, decisions_name = unique_name(), unique_name()
     (tmp_path / "rule.toml").write_text(RULE)
@@ -58,10 +55,9 @@ def test_a_stalled_process_catches_up_and_marks_late_decisions(commands, tmp_pat
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", decisions_name, timeout=60)[0])
         marker = json.loads(inlet.pull_sample(60)[0][0])
         assert run.wait_for("decision", 60, **marker)
-        process.send_signal(signal.SIGSTOP)
-        resume_at = pylsl.local_clock() + 5
-        wait_until(lambda: pylsl.local_clock() > resume_at)
-        process.send_signal(signal.SIGCONT)
+        with process.stalled():
+            resume_at = pylsl.local_clock() + 5
+            wait_until(lambda: pylsl.local_clock() > resume_at)
         process.finish()
     assert list(pd.read_csv(tmp_path / "out" / "trials.csv").outcome) == ["accepted"] * 40
     decisions = pd.read_csv(tmp_path / "out" / "decisions.csv")

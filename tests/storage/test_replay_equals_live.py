@@ -1,6 +1,5 @@
 """Real runs in their own processes, fed over LSL, and then replayed."""
 
-import signal
 import sys
 
 import mne
@@ -15,8 +14,6 @@ from rtstpe.storage.stored_run import StoredRun
 from tests.support.processes import Commands, free_endpoint, wait_until
 from tests.support.stored import replayed
 from tests.support.wobbly_amplifier import SFREQ, WobblyAmplifier
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 CONFIG = """
 band = [1, 25]
@@ -74,9 +71,8 @@ def live(tmp_path_factory):
         listener.request("threshold", rule="large", value=-7, timeout=60)
         listener.request("bad", channel="Oz", bad=True, timeout=60)
         listener.request("marker", label="typed", timeout=60)
-        run.send_signal(signal.SIGSTOP)
-        wait_for_samples(amplifier, 1.2)
-        run.send_signal(signal.SIGCONT)
+        with run.stalled():
+            wait_for_samples(amplifier, 1.2)
         listener.request("sham", on=False, timeout=60)
         next_trials(run, listener, 16)
         listener.request("stop", timeout=60)
@@ -176,6 +172,9 @@ def test_kill_9_costs_at_most_the_last_second(commands, tmp_path):
     assert len(first) == 32 and first.equals(second)
 
 
+@pytest.mark.skipif(
+    sys.platform != "linux", reason="only Linux can limit a running process's files"
+)
 def test_a_full_disk_is_reported_while_processing_goes_on(commands, tmp_path):
     import resource
 
@@ -184,8 +183,6 @@ def test_a_full_disk_is_reported_while_processing_goes_on(commands, tmp_path):
         options = ("--publish", endpoint, "--out", "live", "--methods", "wavelet")
         run = commands.start("run", *amplifier.arguments, *options)
         next_trials(run, listener, 4)
-        if not hasattr(resource, "prlimit"):
-            pytest.skip("only Linux can limit a process that is running")
         # Enough for the summary and the log, which the limit also binds.
         limit = max((tmp_path / "live" / "recording.xdf").stat().st_size + 3000, 30_000)
         resource.prlimit(run.pid, resource.RLIMIT_FSIZE, (limit, limit))

@@ -1,11 +1,23 @@
 """Child processes, ports and waiting, for tests that use the product from outside."""
 
 import random
+import signal
 import socket
 import subprocess
 import sys
 import time
 import uuid
+from contextlib import contextmanager
+
+import psutil
+
+WINDOWS = sys.platform == "win32"
+# Windows sends Ctrl-C to a whole console, so this joins the child's and ignores the event itself.
+_PRESS_CTRL_C = """import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+attached = kernel.AttachConsole(int(sys.argv[1])) and kernel.SetConsoleCtrlHandler(None, True)
+sys.exit(not (attached and kernel.GenerateConsoleCtrlEvent(0, 0)))"""
 
 
 def wait_until(condition, timeout=60.0):
@@ -44,12 +56,35 @@ class Child(subprocess.Popen):
 
     def __init__(self, command, log, **options):
         self._log = log
+        if WINDOWS:
+            options.setdefault("creationflags", subprocess.CREATE_NO_WINDOW)  # Its own console.
         with log.open("w") as stream:
             super().__init__(command, stdout=stream, stderr=subprocess.STDOUT, **options)
 
     @property
     def output(self):
         return self._log.read_text(errors="replace")
+
+    def interrupt(self):
+        """Press Ctrl-C."""
+        if WINDOWS:
+            subprocess.run([sys.executable, "-c", _PRESS_CTRL_C, str(self.pid)], check=True)
+        else:
+            self.send_signal(signal.SIGINT)
+
+    @contextmanager
+    def stalled(self):
+        """The process stands still meanwhile."""
+        process = psutil.Process(self.pid)
+        # On Windows, a virtual environment's python.exe only starts the real one.
+        stopped = [process, *(process.children() if WINDOWS else ())]
+        for each in stopped:
+            each.suspend()
+        try:
+            yield
+        finally:
+            for each in stopped:
+                each.resume()
 
     def finish(self, status=0, timeout=200):
         """Wait for the exit status, and give the output."""
