@@ -140,3 +140,28 @@ def test_a_channel_that_becomes_good_leaves_the_amplitudes_as_they_were(late):
     for start in range(60, 160, 10):
         part = slice(start, start + 10)
         assert found[part].mean() == pytest.approx(true[part].mean(), rel=0.2)
+
+
+def test_a_second_source_in_the_window_is_passed_as_the_scales_channel_sees_it():
+    """The filter must not cancel, as noise, what a rare condition adds with another pattern."""
+    layout, known = with_shared_noise(400)
+    rare = np.arange(400) % 4 == 0
+    second = np.array([0.9, 0.8, 0.7, 0.0, -0.5, 0.2, 0.6, 0.0])[:, None] * wave(
+        layout, (-6, 125, 9)
+    )
+    known.trials[rare] += second.astype(np.float32)
+    method = SpatialEstimator(layout, Settings())
+    found, rare = stacked(run_method(method, known.trials)[100:], "mean_uv")[:, 0, 0], rare[100:]
+    window = layout.window(50, 150)
+    added = found - known.clean[100:, 2, window].mean(axis=1)
+    assert method.channel == "E2"
+    assert added[rare].mean() - added[~rare].mean() == pytest.approx(second[2, window].mean(), 0.2)
+
+
+def test_overlapping_responses_are_measured_on_the_plain_channel():
+    layout, known = with_shared_noise(100)
+    steady = 8 * PATTERN[:, None] * np.sin(2 * np.pi * 6 * layout.times)
+    trials, method = known.trials + steady.astype(np.float32), SpatialEstimator(layout, Settings())
+    found = stacked(run_method(method, trials)[80:], "mean_uv")[:, 0, 0]
+    channel = trials[80:, layout.channels.index(method.channel)]
+    np.testing.assert_allclose(found, channel[:, layout.window(50, 150)].mean(axis=1), atol=1e-3)

@@ -28,7 +28,6 @@ class SpatialEstimator:
 
         self._trials = 0
         self._moments = RunningMoments(layout.shape, options.window)
-        self._average = np.zeros(layout.shape, np.float32)
         self._spectrum = np.zeros(self._design.basis.size, np.float32)
         self._noise = NoiseCovariance(len(layout.channels))
         self._noise_power = np.full_like(self._spectrum, len(layout.channels))
@@ -64,12 +63,11 @@ class SpatialEstimator:
                 virtual = self._filters.combine(trial, good)[0]
                 changes = self._model.learn(virtual, self._every, self._filters.response)
                 self._levels.add(changes, self._every, self._model.ready)
-            self._learn_noise(self._design.basis.transform(trial - self._average), known)
+            self._learn_noise(self._design.basis.transform(trial - self._moments.mean), known)
         self._moments.add(trial, good)
-        self._average = self._moments.mean.astype(np.float32)
         self._trials += 1
         count, whitening = self._moments.count, self._design.whitening(self._spectrum)
-        statistics = Statistics(self._average, count, whitening, self._noise_power, self._noise)
+        statistics = Statistics(self._moments, whitening, self._noise_power, self._noise)
         if filters := self._design.fit(statistics, self._filters):
             self._filters, rows = filters, np.flatnonzero(self._every)
             self._model.refit(rows, filters.response, np.full(len(rows), count.max()))
