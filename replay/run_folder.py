@@ -1,6 +1,7 @@
 """A live run's recording as a source: the same items, in the same order and the same chunks."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -78,8 +79,21 @@ def _check_markers(path: Path, info: StreamInfo, wanted: str | None) -> None:
         )
 
 
-def _is_late(entry: object) -> bool:
-    return isinstance(entry, Change) and entry.kind == "late"
+def _comes_first(entry: object) -> bool:
+    """The core must know of these before the trials that they concern."""
+    return isinstance(entry, Change) and entry.kind in ("rules", "late")
+
+
+def _first_changes(path: Path, changes: list[Change]) -> list[Item]:
+    """The rules with which the run began, and then its missed deadlines."""
+    rules = [change for change in changes if change.kind == "rules"]
+    if not rules and any(change.kind in ("threshold", "late") for change in changes):
+        # Release 0.1.0 kept them in the settings file alone.
+        saved = {}
+        with suppress(InputError):
+            saved = read_settings_file(path.with_name(SETTINGS), installed_only=True)
+        rules = [Change("rules", {"rules": saved.get("rule", [])})]
+    return [*rules, *(change for change in changes if change.kind == "late")]
 
 
 class RecordedSource(Source):
@@ -96,24 +110,23 @@ class RecordedSource(Source):
                 f"{path} is cut short or damaged within its header, so no signal can be read "
                 "from it. If it is a copy, copy it again."
             )
-        late: list[Item] = []
+        changes: list[Change] = []
         n_samples, last = 0, first
         for last in blocks:
             n_samples += last.n_samples
-            late += [
-                entry for entry in last.entries if isinstance(entry, Change) and _is_late(entry)
-            ]
+            changes += [entry for entry in last.entries if isinstance(entry, Change)]
+        opening = _first_changes(path, changes)
         whole = self._reader.body(last) is not None
         n_samples -= 0 if whole else last.n_samples
         self.info = replace(info, live=False, n_samples=None if info.epoch_shape else n_samples)
         if not whole or last.entries != [journal.End()]:
-            late.append(
+            opening.append(
                 Notice(
                     f"{path.name} was not closed: its run was interrupted or is still going, or "
                     f"the file is cut. Replaying the {n_samples / info.sfreq:.1f} s that it holds."
                 )
             )
-        self._batches = self._play(late, first.end, last.end if whole else last.start)
+        self._batches = self._play(opening, first.end, last.end if whole else last.start)
 
     def read(self, timeout: float) -> list[Item] | None:
         return next(self._batches, None)
@@ -154,5 +167,5 @@ class RecordedSource(Source):
                 items += items_of(block, body, len(self.info.channels))
                 n_samples += block.n_samples
             position = block.end
-            if items := [item for item in items if not _is_late(item)]:
+            if items := [item for item in items if not _comes_first(item)]:
                 yield items

@@ -1,6 +1,7 @@
 """A whole study: process what is not yet finished, and write one table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from rtstpe.errors import InputError, RunError, listing
 from rtstpe.numerics.cores import available_cores
 from rtstpe.run.console import say
 from rtstpe.run.interrupts import Interrupts
-from rtstpe.storage.disk import refusing_unwritable
+from rtstpe.storage.disk import cause, refusing_unwritable, remedy
 from rtstpe.storage.folder import occupying
 from rtstpe.storage.summary import read_summary
 
@@ -45,7 +46,8 @@ def process_study(
             raise RunError("Interrupted. Run the same command again to resume.") from None
         finally:
             study.clear_scratch()
-            write_table(folder / TABLE, (_entry(study, job, failures) for job in jobs))
+            with _resumable(folder):
+                write_table(folder / TABLE, (_entry(study, job, failures) for job in jobs))
     if failures:
         kind = (
             InputError if all(report.is_input_error for report in failures.values()) else RunError
@@ -58,9 +60,22 @@ def process_study(
     return folder / TABLE
 
 
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Cannot write to {folder}: {cause(error)}. {remedy(error)}, and run the same command "
+            "again. Finished recordings are kept."
+        ) from None
+
+
 def _pending(study: StudyFolder, jobs: list[Job], overwrite: bool) -> list[Job]:
     pending = [job for job in jobs if not study.is_finished(job)]
+    inputs = {path for job in jobs for path in job.inputs}
     for job in pending:
+        study.check_subfolder(job, inputs)
         if not overwrite and (change := study.change_since_finished(job)):
             raise InputError(
                 f"{study.folder / study.name_of(job)} holds results made with {change}. Give "
@@ -108,7 +123,8 @@ def _process(
             if report.results is None:
                 failures[job.source] = report
             else:
-                study.accept(job, Path(report.results))
+                with _resumable(study.folder):
+                    study.accept(job, Path(report.results))
             bar.advance(task)
             outcome = "done" if report.results else f"failed. {report.error}"
             say(f"[{number}/{len(jobs)}] {study.name_of(job)}: {outcome}")

@@ -3,6 +3,7 @@
 import re
 import shutil
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -14,9 +15,10 @@ import orjson
 from rtstpe.config.file import result_values
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
+from rtstpe.run.console import say
 from rtstpe.storage.disk import replacing
-from rtstpe.storage.folder import prepare_folder
-from rtstpe.storage.format import SUMMARY
+from rtstpe.storage.folder import check_folder, prepare_folder
+from rtstpe.storage.format import RECORDING, SUMMARY
 
 FORMAT_VERSION = 1
 RECORD = "study.json"
@@ -32,6 +34,10 @@ class Job:
     path: Path
     settings: dict[str, Any]
     basis: dict[str, Any]
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.path, *map(Path, self.basis["inputs"])]
 
 
 class StudyFolder:
@@ -98,6 +104,11 @@ class StudyFolder:
             return f"another {', '.join(was)}"
         return None if basis == job.basis else "a file that has changed since"
 
+    def check_subfolder(self, job: Job, inputs: Iterable[Path]) -> None:
+        """Refuse now if the job's results would replace a recording, or one of these inputs."""
+        folder = self.folder / self.name_of(job)
+        check_folder(folder, True, inputs, set_aside=_may_set_aside(folder))
+
     def new_scratch(self) -> Path:
         scratch = self.folder / _UNFINISHED / uuid.uuid4().hex
         scratch.mkdir(parents=True)
@@ -110,7 +121,8 @@ class StudyFolder:
         """Until the last step the recording counts as unfinished, so a crash here loses nothing."""
         entry = self._entries[job.source] = {"folder": self.name_of(job)}
         self._save()
-        folder = prepare_folder(self.folder / entry["folder"], overwrite=True, keep=job.path)
+        folder = self.folder / entry["folder"]
+        prepare_folder(folder, True, job.inputs, set_aside=_may_set_aside(folder), say=say)
         sizes = {}
         for file in [path for path in results.rglob("*") if path.is_file()]:
             name = file.relative_to(results).as_posix()
@@ -123,6 +135,11 @@ class StudyFolder:
         record = {"format_version": FORMAT_VERSION, "recordings": self._entries}
         with replacing(self.folder / RECORD) as file:
             file.write(orjson.dumps(record, option=orjson.OPT_INDENT_2))
+
+
+def _may_set_aside(folder: Path) -> bool:
+    """Edited or damaged results are moved out of the way. A recording stays where it was made."""
+    return not (folder / RECORDING).exists()
 
 
 def _basis_of(entry: dict[str, Any]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Channel, StreamInfo
 from rtstpe.model.results import FILTERED, Outcome
 from rtstpe.model.trial_set import TrialSet
+from rtstpe.run.folder import check_out
 from rtstpe.run.offline import process_recording
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.stored_run import StoredRun
@@ -57,7 +58,9 @@ def is_result_folder(source: str | PathLike[str]) -> bool:
     return Path(source).expanduser().is_dir()
 
 
-def load(source: Given, given: Mapping[str, Any], bar: Progress) -> Loaded:
+def load(
+    source: Given, given: Mapping[str, Any], bar: Progress, rest: Given | None = None
+) -> Loaded:
     if isinstance(source, mne.BaseEpochs):
         return _from_epochs(source, Settings(**given))
     if not isinstance(source, str | PathLike):
@@ -72,6 +75,8 @@ def load(source: Given, given: Mapping[str, Any], bar: Progress) -> Loaded:
         unsaved = {"out": Path(scratch), "methods": (), "rule": (), "sham": False}
         used = settings if settings.out else settings.replace(**unsaved)
         assert used.out is not None
+        if isinstance(rest, str | PathLike):
+            check_out(used, fspath(rest), live=False)
         process_recording(fspath(source), used, bar.advance_to)
         loaded = _from_folder(StoredRun(used.out.expanduser()), {})
     return replace(loaded, out=settings.out, recording=fspath(source))
@@ -84,9 +89,17 @@ def _from_epochs(epochs: mne.BaseEpochs, settings: Settings) -> Loaded:
     if not epochs.preload:
         epochs = epochs.copy().drop_bad(verbose="error")
     trials = trials_in(epochs, settings)
-    onsets_s = epochs.events[:, 0] / trials.layout.sfreq
+    onsets_s = _onsets_of(epochs)
     trials = _adjusted(trials, Settings(bad=settings.bad), settings)
     return Loaded(trials, settings, onsets_s, fingerprint_of(trials), settings.out)
+
+
+def _onsets_of(epochs: mne.BaseEpochs) -> Float64:
+    """Seconds. Events count the recording's samples, also after decimation or resampling."""
+    if "onset_s" in getattr(epochs.metadata, "columns", ()):  # As in rtstpe's own files.
+        return np.array(epochs.metadata["onset_s"], float)
+    # MNE has no public name for the recording's rate.
+    return np.array(epochs.events[:, 0] / getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))
 
 
 def _from_folder(run: StoredRun, given: Mapping[str, Any]) -> Loaded:

@@ -16,17 +16,20 @@ from rtstpe.analysis.study import Findings, Study
 from rtstpe.arrays import Float32, Float64
 from rtstpe.config.file import settings_values
 from rtstpe.config.settings import Settings
-from rtstpe.errors import InputError, RunError
+from rtstpe.errors import InputError, RunError, listing
 from rtstpe.model.results import Measures, Trial
 from rtstpe.model.trial_set import TrialSet, positions_of
-from rtstpe.storage import disk
+from rtstpe.run.console import say
+from rtstpe.storage import disk, ownership
 from rtstpe.storage.cells import csv_field
 from rtstpe.storage.epochs_export import export_epochs
 from rtstpe.storage.fif_names import event_ids
+from rtstpe.storage.folder import EARLIER
+from rtstpe.storage.format import ANALYSIS
 from rtstpe.storage.summary import layout_from, layout_values, plain
 
 FORMAT_VERSION = 1
-FOLDER = "analysis"
+FOLDER = ANALYSIS
 
 #: Small enough to go into the JSON as well, and drawn by the report.
 _TABLES_IN_JSON = ("summary", "groups", "paths", "components")
@@ -88,16 +91,31 @@ def save(
             new = Path(temporary)
             if found:
                 _write_data(new, name, loaded, found)
+            described["files"] = {path.name: ownership.checksum(path) for path in new.iterdir()}
             (new / index.name).write_text(json.dumps(plain(described), allow_nan=False) + "\n")
-            index.unlink(missing_ok=True)
-            for part in folder.glob(f"{name}-epo-[0-9]*.fif"):
-                part.unlink()
-            for path in sorted(new.iterdir(), key=lambda path: path.name == index.name):
-                path.replace(folder / path.name)
+            _swap_in(new, index)
     except OSError as error:
         raise RunError(
-            f"Cannot save to {folder}: {disk.cause(error)}. Mend that, or choose another --out."
+            f"Cannot save to {folder}: {disk.cause(error)}. {disk.remedy(error)}, or choose "
+            "another --out. The earlier analysis is unchanged."
         ) from None
+
+
+def _swap_in(new: Path, index: Path) -> None:
+    """All files or none. What the user wrote or edited under one of their names is set aside."""
+    folder, aside = index.parent, disk.free_name(index.parent, EARLIER)
+    # The JSON file goes first and comes last, as its presence says that the others are whole.
+    old = sorted(ownership.analysis_files(index), key=lambda path: path != index)
+    files = sorted(new.iterdir(), key=lambda path: path.name == index.name)
+    in_the_way = [folder / file.name for file in files if (folder / file.name).exists()]
+    foreign = [path for path in in_the_way if path not in old]
+    moves = [(path, new / "old" / path.name) for path in old]
+    moves += [(path, aside / path.name) for path in foreign]
+    disk.move_all([*moves, *((file, folder / file.name) for file in files)])
+    if foreign:
+        say(
+            f"{listing(path.name for path in foreign)}: not as rtstpe wrote it, so kept in {aside}."
+        )
 
 
 def _for_json(findings: Findings) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def analyze(
     if not (isinstance(stop_change, int | float) and 0 <= stop_change < 1):
         raise InputError(f"stop_change is {stop_change!r}. Give 0 or a small number, as in 0.001.")
     with Progress(progress) as bar:
-        loaded = load(source, settings, bar)
+        loaded = load(source, settings, bar, rest)
         trials, layout = loaded.trials, loaded.trials.layout
         wanted = chosen_names(condition, list(dict.fromkeys(trials.conditions)), "condition")
         peak_index = chosen_peak(peak, layout)

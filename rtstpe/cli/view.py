@@ -17,7 +17,7 @@ import click
     help="CURVE keys, for a run on another computer.",
 )
 @click.option("--headless", is_flag=True, help="Show the status in the terminal, with no window.")
-# The run that opened this window has a status table of its own to fall back on.
+# The window then keeps to the run that opened it, whose own status table is the fallback.
 @click.option("--beside-run", is_flag=True, hidden=True)
 def view(endpoint: str, key_dir: Path | None, headless: bool, beside_run: bool) -> None:
     """Attach the monitor to the run at ENDPOINT. [tcp://127.0.0.1:5555]
@@ -30,7 +30,7 @@ def view(endpoint: str, key_dir: Path | None, headless: bool, beside_run: bool) 
     # Refuses a bad endpoint or bad keys before any window opens.
     Subscriber(endpoint, (), key_dir=key_dir).close()
     if not headless:
-        problem = display_problem() or _open_window(endpoint, key_dir)
+        problem = display_problem() or _open_window(endpoint, key_dir, beside_run)
         if problem is None:
             return
         click.echo(f"{problem} Going on without a window.", err=True)
@@ -40,7 +40,7 @@ def view(endpoint: str, key_dir: Path | None, headless: bool, beside_run: bool) 
         _follow_in_terminal(endpoint, key_dir)
 
 
-def _open_window(endpoint: str, key_dir: Path | None) -> str | None:
+def _open_window(endpoint: str, key_dir: Path | None, one_run: bool) -> str | None:
     """Returns when the window is closed, or at once with the reason why it cannot open."""
     try:
         from rtstpe.monitor.application import run_window
@@ -49,7 +49,8 @@ def _open_window(endpoint: str, key_dir: Path | None) -> str | None:
             f"The monitor cannot load Qt or OpenGL ({error}). Install that library, "
             "or run: pip install --force-reinstall PySide6-Essentials vispy"
         )
-    return run_window(endpoint, key_dir, click.get_current_context().meta.get("debug", False))
+    debug = click.get_current_context().meta.get("debug", False)
+    return run_window(endpoint, key_dir, debug, one_run)
 
 
 def _follow_in_terminal(endpoint: str, key_dir: Path | None) -> None:

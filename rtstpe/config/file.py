@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,9 @@ from rtstpe.errors import InputError
 from rtstpe.methods.registry import is_installed
 
 FORMAT_VERSION = 1
+#: Real files have a few kB, and nest three deep. The TOML parser is recursive, and slow on keys.
+MAX_CHARACTERS, MAX_NESTING = 1_000_000, 16
+_STRING_OR_COMMENT = re.compile(r""""(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#.*""")
 
 _BACKSLASHES = r"Put a Windows path in single quotes, as in 'C:\data\run1', or write / for \."
 _SLIPS = {
@@ -35,10 +39,13 @@ def read_settings_file(path: Path, *, installed_only: bool = False) -> dict[str,
     from rtstpe.text.decoding import read_text
 
     text = read_text(path)
+    _check_size(path, text)
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_remedy(text, error)}") from None
+    except RecursionError:  # Odd quotes or brackets can hide nesting from `_check_size`.
+        raise InputError(f"{path} is nested past the limit of {MAX_NESTING} levels.") from None
     versions = [values.pop(key) for key in list(values) if key.lower() == "format_version"]
     if any(version != FORMAT_VERSION for version in versions):
         raise InputError(f"{path} has format version {versions[0]}. Upgrade rtstpe to read it.")
@@ -53,6 +60,20 @@ def read_settings_file(path: Path, *, installed_only: bool = False) -> dict[str,
                 f"{path}: in double quotes, a backslash in '{name}' is an escape. {_BACKSLASHES}"
             )
     return values
+
+
+def _check_size(path: Path, text: str) -> None:
+    """Nesting is by brackets, or by the dots of a key."""
+    code = _STRING_OR_COMMENT.sub("", text[:MAX_CHARACTERS])
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", code))
+    dots = (part.count(".") for part in re.split(r"[=,\n]", code))
+    if max(chain(depths, dots)) > MAX_NESTING:
+        limit = f"is nested past the limit of {MAX_NESTING} levels"
+    elif len(text) > MAX_CHARACTERS:
+        limit = f"is past the limit of {MAX_CHARACTERS:,} characters"
+    else:
+        return
+    raise InputError(f"{path} {limit} for a settings file. Check that it is the right file.")
 
 
 def _without_absent_methods(values: dict[str, Any]) -> dict[str, Any]:

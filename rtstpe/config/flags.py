@@ -92,15 +92,16 @@ def _flag(name: str, field: "FieldInfo", own_help: str | None) -> click.Option:
 
 def settings_from(flags: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> "Settings":
     """Flags win over the ``--config`` file, which wins over ``base``."""
-    from rtstpe.config.settings import Settings
+    from rtstpe.config.settings import Settings, overridden
 
-    return Settings(**{**(base or {}), **given_values(flags)})
+    return Settings(**overridden(base or {}, given_values(flags)))
 
 
 def given_values(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that the user gave, by flag or by file."""
     from rtstpe.config.file import read_settings_file
+    from rtstpe.config.settings import overridden
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     config = given.pop("config", None)
-    return {**(read_settings_file(config) if config else {}), **given}
+    return overridden(read_settings_file(config) if config else {}, given)

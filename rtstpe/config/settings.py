@@ -107,7 +107,7 @@ class Settings(BuiltInOptions, StageSettings, _MethodChoice):
         >>> rtstpe.Settings().replace(tmax=0.8).tmax
         0.8
         """
-        return Settings(**{**dict(self), **known_settings(changes)})
+        return Settings(**overridden(dict(self), known_settings(changes)))
 
     def options_for(self, method: Method) -> MethodOptions:
         """The part of the settings that a method receives."""
@@ -144,6 +144,13 @@ def known_settings(values: Mapping[str, Any]) -> dict[str, Any]:
         except ValueError as error:
             raise InputError(f"Bad setting 'methods': {error}") from None
     return known_keys(fields_for(values), values, "setting")
+
+
+def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    """Both, with the later values winning, also over the earlier ones that they would decide."""
+    fields = Settings.model_fields
+    decided = {setting_of(fields[name]).decides for name in later if name in fields}
+    return {**{name: value for name, value in earlier.items() if name not in decided}, **later}
 
 
 def described_settings(keys: Iterable[str] = ()) -> dict[str, Setting]:

@@ -108,8 +108,8 @@ class RuleEngine:
         if name in self._not_the_runs:
             told, self._not_the_runs[name] = self._not_the_runs[name], True
             text = (
-                f"The rule '{name}' is not the one that the run began with. It applies as you gave "
-                "it, without the run's changes of threshold and missed deadlines."
+                f"The rule '{name}' is not recorded as one that the run began with. It applies as "
+                "you gave it, without the run's changes of threshold and missed deadlines."
             )
             return [] if told else [Notice(text, NoticeCause.RULE_CHANGED)]
         if change.kind == "late":

@@ -57,7 +57,9 @@ def start_qt() -> QApplication:
     return application
 
 
-def run_window(endpoint: str, key_dir: Path | None, debug: bool = False) -> str | None:
+def run_window(
+    endpoint: str, key_dir: Path | None, debug: bool = False, one_run: bool = False
+) -> str | None:
     """Returns when the window is closed, or at once with the reason why it cannot open."""
     application = start_qt()
     try:
@@ -66,7 +68,7 @@ def run_window(endpoint: str, key_dir: Path | None, debug: bool = False) -> str 
         return str(error)
     if not debug:
         _report_each_fault_once()
-    window = Window(Link(endpoint, key_dir), renderer)
+    window = Window(Link(endpoint, key_dir, one_run), renderer)
     screen = application.primaryScreen().availableSize()
     window.resize((screen * 0.85).expandedTo(QSize(1280, 720)).boundedTo(screen))
     window.show()

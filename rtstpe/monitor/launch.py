@@ -4,8 +4,11 @@ import ctypes
 import os
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 from importlib.util import find_spec
 from os import PathLike
+from typing import IO
 
 # Qt aborts the whole process when one of these is missing, so look first.
 # Library -> its Debian and Ubuntu package.
@@ -79,14 +82,27 @@ def start_monitor(
     """Open the window in a process that the terminal's Ctrl-C does not reach.
 
     It exits with status 0 when closed. If it cannot open, it says why and exits with another.
+    It may outlive this process, so it inherits no pipe whose reader would then wait for it.
     """
     # -P: a folder named rtstpe in the working directory must not stand in for the package.
     command = [sys.executable, "-P", "-m", "rtstpe", "view", endpoint, "--beside-run"]
     if key_dir is not None:
         command += ["--key-dir", os.fspath(key_dir)]
-    return subprocess.Popen(
+    window = subprocess.Popen(
         command,
+        bufsize=0,
         stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        # On Windows: a hidden console of its own, so that closing the run's does not close it.
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
+    threading.Thread(target=_pass_on, args=(window.stderr,), name="window", daemon=True).start()
+    return window
+
+
+def _pass_on(errors: IO[bytes]) -> None:
+    with errors, suppress(OSError, ValueError):
+        for line in errors:
+            print(line.decode(errors="replace").rstrip(), file=sys.stderr, flush=True)

@@ -23,9 +23,12 @@ _UNREADABLE = (ArithmeticError, AssertionError, AttributeError, LookupError, Typ
 
 
 class Link:
-    """Keeps ``run`` up to date with whichever run publishes at the endpoint."""
+    """Keeps ``run`` up to date with whichever run publishes at the endpoint.
 
-    def __init__(self, endpoint: str, key_dir: Path | None = None) -> None:
+    With ``one_run``, it lets go of the endpoint once its run has finished, and so keeps that run.
+    """
+
+    def __init__(self, endpoint: str, key_dir: Path | None = None, one_run: bool = False) -> None:
         self.endpoint = endpoint
         self.run: RunState | None = None
         self.gaps = Gaps(0)
@@ -35,7 +38,7 @@ class Link:
         self.controllable = True
         #: Sentences for the operator, each with whether it tells of a failure.
         self.notes: deque[tuple[str, bool]] = deque(maxlen=8)
-        self._key_dir = key_dir
+        self._key_dir, self._one_run = key_dir, one_run
         # A run's messages mean nothing until its status gives their layout.
         self._early: deque[Message] = deque(maxlen=200)
         self._requests: queue.SimpleQueue[tuple[str, str, dict[str, Any]]] = queue.SimpleQueue()
@@ -45,7 +48,10 @@ class Link:
 
     def request(self, done: str, command: str, **arguments: Any) -> None:
         """Send a control request. ``done``, or why it failed, will appear in ``notes``."""
-        self._requests.put((done, command, arguments))
+        if self._is_over:
+            self.notes.append(("The run has finished.", True))
+        else:
+            self._requests.put((done, command, arguments))
 
     def close(self) -> None:
         self._closed.set()
@@ -53,9 +59,13 @@ class Link:
             if self.run is not None:
                 self.run.close()
 
+    @property
+    def _is_over(self) -> bool:
+        return self._one_run and self.run is not None and self.run.status["state"] == "finished"
+
     def _repeat(self, step: Callable[[Subscriber], None], topics: str | tuple[()]) -> None:
         with Subscriber(self.endpoint, topics, key_dir=self._key_dir) as subscriber:
-            while not self._closed.is_set():
+            while not (self._closed.is_set() or self._is_over):
                 try:
                     step(subscriber)
                 except _UNREADABLE as error:

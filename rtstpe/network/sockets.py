@@ -4,9 +4,9 @@ import ipaddress
 from typing import Self
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from rtstpe.errors import InputError
+from rtstpe.network.authenticator import Authenticator
 from rtstpe.network.curve import secure_server
 from rtstpe.network.wire import host_and_port
 from rtstpe.settings.output import NetworkSettings
@@ -46,7 +46,7 @@ class RunSockets:
     def __init__(self, settings: NetworkSettings) -> None:
         self.endpoint, control_address = addresses(settings)
         self._context = zmq.Context()
-        self._authenticator: ThreadAuthenticator | None = None
+        self._authenticator: Authenticator | None = None
         self.publish = self._context.socket(zmq.XPUB)
         self.control = self._context.socket(zmq.REP)
         self.publish.sndhwm = _QUEUE_LENGTH
@@ -54,9 +54,7 @@ class RunSockets:
             if settings.key_dir is not None:
                 secure_server(self.publish, settings.key_dir)
                 secure_server(self.control, settings.key_dir)
-                self._authenticator = ThreadAuthenticator(self._context)
-                self._authenticator.start()
-                self._authenticator.configure_curve("*", settings.key_dir)
+                self._authenticator = Authenticator(self._context, settings.key_dir)
             _bind(self.publish, self.endpoint, "publish on")
             _bind(self.control, control_address, "open the control socket, on the next port, at")
         except BaseException:
@@ -71,7 +69,7 @@ class RunSockets:
 
     def close(self) -> None:
         if self._authenticator:
-            self._authenticator.stop()
+            self._authenticator.close()
         self._context.destroy(linger=_LINGER_MS)
 
     def __enter__(self) -> Self:

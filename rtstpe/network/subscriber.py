@@ -1,5 +1,6 @@
 """The experiment script's end of the sockets. It imports neither numba, Qt nor MNE."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from os import PathLike
@@ -12,6 +13,18 @@ from rtstpe.errors import InputError
 from rtstpe.network.curve import secure_client
 from rtstpe.network.wire import DEFAULT_ENDPOINT, Message, control_endpoint, decode
 from rtstpe.text.json import to_json
+
+#: On Windows, Ctrl-C does not interrupt ZMQ's wait, and takes effect only when that returns.
+_LONGEST_POLL_S = 0.2
+
+
+def _wait(socket: "zmq.Socket[bytes]", seconds: float) -> bool:
+    """Whether a message comes within this time."""
+    deadline = time.monotonic() + seconds
+    while not socket.poll(math.ceil(1000 * max(0, min(seconds, _LONGEST_POLL_S)))):
+        if (seconds := deadline - time.monotonic()) <= 0:
+            return False
+    return True
 
 
 class Subscriber:
@@ -69,7 +82,7 @@ class Subscriber:
         Message or None
             It has a ``topic``, a ``header`` and ``data``. None if the time has run out.
         """
-        if not self._socket.poll(None if timeout is None else max(0, round(timeout * 1000))):
+        if not _wait(self._socket, math.inf if timeout is None else timeout):
             return None
         message = decode(self._socket.recv_multipart())
         run, seq = message.header["run"], message.header["seq"]
@@ -126,7 +139,7 @@ class Subscriber:
         """
         with self._connect(zmq.REQ, self._control_endpoint) as socket:
             socket.send(to_json({"command": command, **arguments}))
-            if not socket.poll(round(timeout * 1000)):
+            if not _wait(socket, timeout):
                 raise TimeoutError(f"No run answers at {self._control_endpoint}. Is one going?")
             first, *frames = socket.recv_multipart()
         reply: dict[str, Any] = orjson.loads(first)

@@ -14,13 +14,12 @@ from rtstpe.errors import InputError
 from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.sockets import RunSockets
 from rtstpe.run.console import Console, StatusView, say
-from rtstpe.run.folder import open_results
+from rtstpe.run.folder import check_out, open_results
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.run.live import LiveRun, Outlets
 from rtstpe.run.opening import open_recording, open_source
 from rtstpe.run.verdict import raise_if_failed
 from rtstpe.run.warm_up import warm_up
-from rtstpe.storage.folder import prepare_folder
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.recorder import Recorder
 from rtstpe.stream.pacing import PacedSource, RestampedSource
@@ -47,8 +46,7 @@ def run_session(
     with ExitStack() as stack:
         interrupts = stack.enter_context(Interrupts())
         sockets = stack.enter_context(RunSockets(settings))
-        if settings.out and not settings.overwrite and settings.out.exists():
-            prepare_folder(settings.out, overwrite=False)
+        check_out(settings, name, live=not replaying)
         markers = DecisionMarkers(settings.decision_markers) if settings.decision_markers else None
         # A file is opened before the kernels compile, so that its faults are reported at once.
         # A live stream is opened afterwards, as its samples would pile up meanwhile.
@@ -76,7 +74,7 @@ def run_session(
         with core.failures.guard("monitor"):
             window = open_window(sockets.local_endpoint)
         if window:
-            stack.callback(_close_window, window, interrupts, ends_with_window)
+            stack.callback(_close_window, window, interrupts)
 
         def interruptions() -> int:
             closed = ends_with_window and window is not None and window.poll() == 0
@@ -92,6 +90,8 @@ def run_session(
         with Console(status_view, core.failures) as console:
             outlets = Outlets(sockets, markers, folder, writer, recorder, console)
             summary = LiveRun(source, core, outlets, interruptions).run(window_is_open)
+    for warning in writer.warnings:
+        say(f"Warning: {warning}")
     storage_failure = outlets.recorder_failure or writer.failure
     raise_if_failed(core.failures, storage_failure, folder, recorded=recorder is not None)
     return folder, summary
@@ -107,8 +107,8 @@ def _play(name: str, settings: Settings, replaying: bool) -> Source:
     return RestampedSource(paced)
 
 
-def _close_window(window: "subprocess.Popen[bytes]", interrupts: Interrupts, always: bool) -> None:
-    """A run that ended by itself, with someone at the terminal, leaves its results on view."""
-    if always or interrupts.count or not sys.stdout.isatty():
+def _close_window(window: "subprocess.Popen[bytes]", interrupts: Interrupts) -> None:
+    """Only an interrupted run takes its window along. Any other leaves its results on view."""
+    if interrupts.count:
         window.kill()
         window.wait()

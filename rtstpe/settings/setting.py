@@ -44,6 +44,8 @@ class Setting:
     #: effect, or if it belonged to that day's set-up.
     replayed: bool = True
     changes_results: bool = True
+    #: The setting whose default follows from this one. Giving this drops that one's earlier value.
+    decides: str | None = None
     #: `denoise` takes it.
     in_denoise: bool = False
     #: `analyze` may change it for trials that are already cut.

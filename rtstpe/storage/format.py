@@ -14,6 +14,8 @@ MEASURES = "measures.csv"
 DECISIONS = "decisions.csv"
 SCORES = "scores.csv"
 SHAM = "sham"
+ANALYSIS = "analysis"
+REPORT = "report.html"
 #: Follows the name of a file while it is being written.
 UNFINISHED = ".part"
 

@@ -23,7 +23,7 @@ class SortedTable:
         self._index.extend((trial, rank, disk.append(self._file, rows), len(rows)))
 
     def close(self) -> None:
-        """If the disk has no room for the sorted copy, the unsorted table stays."""
+        """If the sorted copy cannot be written or take its name, the unsorted table stays."""
         index = np.frombuffer(self._index, np.int64).reshape(-1, 4)
         order = np.lexsort((index[:, 1], index[:, 0]))
         with self._file:

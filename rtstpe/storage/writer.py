@@ -18,6 +18,7 @@ from rtstpe.storage import format as names
 from rtstpe.storage.backlog import Backlog
 from rtstpe.storage.fif_names import event_ids
 from rtstpe.storage.folder import occupying
+from rtstpe.storage.ownership import checksum
 from rtstpe.storage.sorted_table import SortedTable
 from rtstpe.storage.spool import Spool
 from rtstpe.storage.summary import layout_values, plain, write_summary
@@ -48,6 +49,8 @@ class ResultWriter:
         self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
         self._methods = sorted((FILTERED, *settings.methods), key=row_order)
         self._conditions: set[str] = set()
+        self.warnings: list[str] = []
+        self._checksums: dict[str, str] = {}
         self._spools = {
             trial_topic(method, sham): Spool(folder)
             for sham in (False, True)
@@ -100,10 +103,10 @@ class ResultWriter:
                     self._summary = self._finish_files(summary)
         return self._summary
 
-    def _fail(self, cause: str) -> None:
+    def _fail(self, cause: str, remedy: str = "Use another disk") -> None:
         self.failure = self.failure or (
             f"Results are missing from {self._folder}: {cause}. "
-            "Free some space, and make them again with rtstpe replay."
+            f"{remedy}, and make them again with rtstpe replay."
         )
 
     @contextmanager
@@ -112,7 +115,7 @@ class ResultWriter:
         try:
             yield
         except Exception as error:
-            self._fail(disk.cause(error))
+            self._fail(disk.cause(error), disk.remedy(error))
 
     def _drain(self, last: bool) -> None:
         while self._backlog and (results := self._backlog.take(0)):
@@ -142,13 +145,25 @@ class ResultWriter:
         return self._tables[name]
 
     def _finish_files(self, summary: dict[str, Any]) -> dict[str, Any]:
-        for table in self._tables.values():
+        for name in self._tables:
             with self._noting_failure():
-                table.close()
+                self._close_table(name)
         content = self._summary_content(summary, self._export())
         with self._noting_failure():
             write_summary(self._folder, content)
         return content
+
+    def _close_table(self, name: str) -> None:
+        try:
+            self._tables[name].close()
+        except OSError as error:
+            if not disk.is_in_use(error):
+                raise
+            self.warnings.append(
+                f"{disk.cause(error)}, so its rows stay in the order in which they came. "
+                "None is missing. Open it again to see them all."
+            )
+        self._checksums[name] = checksum(self._folder / name)
 
     def _export(self) -> dict[str, int]:
         """Each spool is freed as soon as its file is written."""
@@ -174,9 +189,10 @@ class ResultWriter:
     def _summary_content(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
         warnings = list(summary.get("warnings", ()))
         causes = list(summary.get("warning_causes", ()))
-        if self.failure and self.failure not in warnings:
-            warnings.append(self.failure)
-            causes.append(NoticeCause.STORAGE.value)
+        for warning in (*self.warnings, self.failure):
+            if warning and warning not in warnings:
+                warnings.append(warning)
+                causes.append(NoticeCause.STORAGE.value)
         ours = {
             "rtstpe_version": version("rtstpe"),
             "complete": self.failure is None and not summary.get("failures"),
@@ -184,6 +200,7 @@ class ResultWriter:
             "event_id": event_ids(self._conditions, self._settings),
             "epochs": exported,
             "method_channels": own_channels(self._methods),
+            "checksums": self._checksums,
             "warnings": warnings,
             "warning_causes": causes,
         }

@@ -16,6 +16,9 @@ from rtstpe.text.decoding import read_text
 # Commas come late, as they also stand in the numbers of tables with another separator.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLED_ROWS = 200
+_SAMPLED_CHARACTERS = 2**19
+#: Twice the most channels, to leave room for columns that are not signal.
+MAX_COLUMNS = 2048
 _MISSING = {"", "n/a", "#n/a", "na", "nan", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -70,17 +73,31 @@ def _is_header(row: Row, headings: Collection[str]) -> bool:
 
 
 def separator_of(text: str, headings: Collection[str] = ()) -> str:
-    """The separator that splits most rows, preferring one that reveals a known heading."""
+    """The separator that splits most rows, preferring one that reveals a known heading.
+
+    Every reader starts here, so this is where a table with too many columns is refused.
+    """
+    text = text[:_SAMPLED_CHARACTERS]
 
     def score(separator: str) -> tuple[bool, bool]:
-        rows = list(islice(split_rows(text, separator), _SAMPLED_ROWS))
+        try:
+            rows = list(islice(split_rows(text, separator), _SAMPLED_ROWS))
+        except csv.Error:  # A long row that this does not split is too long for one cell.
+            return False, False
         later = rows[len(rows) // 2 :]
         splits = 2 * sum(len(row.cells) > 1 for row in later) > len(later)
         widths = [len(row.cells) for row in rows if _is_header(row, headings)]
         # Under a lone heading, a comma or a space separates nothing.
         return bool(widths), splits and max(widths, default=2) > 1
 
-    return max(_SEPARATORS, key=score)
+    separator = max(_SEPARATORS, key=score)
+    widths = [len(row.cells) for row in islice(split_rows(text, separator), _SAMPLED_ROWS)]
+    if 2 * sum(width > MAX_COLUMNS for width in widths) >= len(widths) > 0:
+        raise InputError(
+            f"The table's rows are past the limit of {MAX_COLUMNS:,} columns. If each row is a "
+            "channel, transpose it, so that each row is a sample."
+        )
+    return separator
 
 
 def decimal_mark(rows: Collection[Row], separator: str) -> str | None:

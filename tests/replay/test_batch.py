@@ -16,6 +16,7 @@ from rtstpe.config.settings import Settings
 from rtstpe.replay.study_jobs import jobs_for
 from tests.support.processes import free_port, wait_until
 from tests.support.recordings import play, write_edf
+from tests.support.stored import chunks, open_in_excel, record
 
 pytest.importorskip("distributed")
 QUICK = ("--methods", "filtered")
@@ -113,6 +114,17 @@ def test_only_work_finished_with_the_same_settings_and_input_is_kept(tmp_path, o
     (study / "a" / "measures.csv").write_text("cut")
     batch(*files, *on_cluster)
     assert written()[0] != second[0] and written()[1] == second[1]
+    assert (study / "a" / "earlier-1" / "measures.csv").read_text() == "cut"
+
+    with open_in_excel(study / "study.csv"):
+        assert "study.csv is open in another program" in batch(*files, *on_cluster, status=1)
+    other = "--tmax", 0.6, "--overwrite"
+    assert "is being read" in batch(
+        *files, *on_cluster, *other, "--events", study / "b/trials.csv", status=2
+    )
+    record(study / "a" / "recording.xdf", chunks([3]))
+    assert "never deleted" in batch(*files, *on_cluster, *other, status=2)
+    assert (study / "a" / "recording.xdf").exists() and written()[1] == second[1]
 
 
 def test_each_recording_can_have_its_own_table_of_events(tmp_path, on_cluster):

@@ -20,16 +20,11 @@ def contents(folder):
 @pytest.fixture
 def earlier(tmp_path):
     folder = write_run(tmp_path / "run", [outcome(0), trial(0), trial(0, sham=True)])
-    record(folder / "recording.xdf", chunks([3]))
     (folder / "analysis").mkdir()
     (folder / "analysis" / "phase.json").write_text('{"format_version": 1, "analysis": "phase"}')
-    for name in (
-        "analysis/phase-trials.csv",
-        "report.html",
-        "notes.txt",
-        "sub01-epo.fif",
-        "raw.bdf",
-    ):
+    (folder / "analysis" / "phase-trials.csv").write_text("condition,trial")
+    (folder / "report.html").write_text("<title>rtstpe report: run</title>")
+    for name in ("notes.txt", "sub01-epo.fif", "raw.bdf"):
         (folder / name).write_text("text")
     return folder
 
@@ -54,7 +49,7 @@ def test_an_earlier_run_is_refused(earlier):
 
 def test_overwriting_removes_only_our_files(earlier):
     (earlier / "filtered-epo-1.fif.part").touch()
-    prepare_folder(earlier, True, keep=earlier / "raw.bdf")
+    prepare_folder(earlier, True, [earlier / "raw.bdf"])
     assert sorted(path.name for path in earlier.iterdir()) == [
         "notes.txt",
         "raw.bdf",
@@ -63,10 +58,11 @@ def test_overwriting_removes_only_our_files(earlier):
 
 
 def test_the_users_own_analyses_survive_overwriting(earlier):
-    for name in ("plot.py", "stats.json", "stats-trials.csv"):
+    own = {"plot.py", "stats.json", "stats-trials.csv", "phase-mine.csv"}
+    for name in own:
         (earlier / "analysis" / name).write_text("{}")
     prepare_folder(earlier, True)
-    assert set(contents(earlier / "analysis")) == {"plot.py", "stats.json", "stats-trials.csv"}
+    assert set(contents(earlier / "analysis")) == own
 
 
 @pytest.mark.parametrize(
@@ -80,9 +76,10 @@ def test_the_users_own_analyses_survive_overwriting(earlier):
     ],
 )
 def test_the_input_is_never_overwritten(earlier, source):
+    record(earlier / "recording.xdf", chunks([3]))
     before = contents(earlier)
     with pytest.raises(InputError, match="being read"):
-        prepare_folder(earlier, True, keep=earlier / source)
+        prepare_folder(earlier, True, [earlier / source], set_aside=True)
     assert contents(earlier) == before
 
 

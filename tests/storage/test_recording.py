@@ -76,7 +76,8 @@ def test_late_changes_come_first(tmp_path):
     first, second = chunks([3, 4])
     late = [Change("late", {"trial": trial, "rule": "small"}) for trial in (0, 1)]
     record(tmp_path / "recording.xdf", [first, late[0], Change("reset"), second, late[1]])
-    assert bits(replayed(tmp_path)) == bits([*late, first, Change("reset"), second])
+    unknown = Change("rules", {"rules": []})
+    assert bits(replayed(tmp_path)) == bits([unknown, *late, first, Change("reset"), second])
 
 
 def test_ready_cut_epochs_are_recorded_too(tmp_path):

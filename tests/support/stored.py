@@ -1,8 +1,13 @@
 """Made-up items and results for the tests of storage."""
 
+import errno
+import sys
+from contextlib import contextmanager
 from dataclasses import astuple
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 from rtstpe.config.settings import Settings
 from rtstpe.model.items import Channel, Chunk, ReadyEpoch, StreamInfo
@@ -101,3 +106,20 @@ def write_run(folder, results, layout=LAYOUT, live=False, summary=None, **settin
     writer.close(summary or {})
     assert writer.failure is None
     return folder
+
+
+@contextmanager
+def open_in_excel(path):
+    """Windows refuses to move, replace or remove an open file. Elsewhere that is imitated."""
+    with path.open("rb"), pytest.MonkeyPatch.context() as patch:
+        for name in ("rename", "replace", "unlink") if sys.platform != "win32" else ():
+
+            def refusing(self, *others, call=getattr(Path, name), **keywords):  # noqa: B008
+                if path in (self, *others):
+                    error = PermissionError(errno.EACCES, "Access is denied", str(path))
+                    error.winerror = 32
+                    raise error
+                return call(self, *others, **keywords)
+
+            patch.setattr(Path, name, refusing)
+        yield

@@ -39,6 +39,7 @@ class WaveletOptions(MethodOptions):
             "Keep just these coefficients, as in d4:50:250 (milliseconds). It selects the rule "
             "'windows', unless another is set.",
             repeatable=True,
+            decides="wavelet_rule",
         ),
     ] = ()
 
