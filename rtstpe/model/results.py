@@ -88,6 +88,8 @@ class Flag(IntEnum):
     EDGE = 1
     #: The peak has the opposite sign to the component's.
     POLARITY = 2
+    #: The average that the method fits shows no wave there that stands out from its noise.
+    ABSENT = 3
 
 
 #: Each `Flag`'s text in files and messages, by its code.
