@@ -2,15 +2,20 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rtstpe.channels.description import with_trigger
+from rtstpe.channels.trigger_lines import COMPOSITE_TRIGGERS, is_marker_index, trigger_lines
 from rtstpe.errors import InputError, listing
+from rtstpe.events.conditions import telling_labels
 from rtstpe.events.labels import code_of
+from rtstpe.events.triggers import Trigger, TriggerDecoder
 from rtstpe.model.items import Change, Chunk, StreamInfo
+from rtstpe.settings.events import TriggerSettings
 
 from .event_table import read_event_table
 from .recording import Annotation, Recording, Request
@@ -20,8 +25,6 @@ _BREAK = re.compile(
     re.IGNORECASE,
 )
 _BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?")
-# These hold whole codes, where a file also has a channel for each bit.
-_COMPOSITE_TRIGGERS = ("STI101", "STI 014", "Status")
 _SAME_EVENT_S = 0.005
 
 
@@ -35,9 +38,14 @@ class Events:
     bad_spans: list[Annotation] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
-    def span_changes(self, *, counted: bool) -> list[Change]:
-        """The bad spans for the core. ``counted`` onsets are seconds from the first sample."""
-        return [Change("bad_span", {**s._asdict(), "counted": counted}) for s in self.bad_spans]
+    def opening_changes(self, *, counted: bool) -> list[Change]:
+        """What the core must know beforehand: the bad spans, and labels that others resemble.
+
+        ``counted`` onsets are seconds from the first sample.
+        """
+        changes = [Change("bad_span", {**s._asdict(), "counted": counted}) for s in self.bad_spans]
+        labels = telling_labels(marker.label for marker in self.markers)
+        return [*changes, Change("labels", {"labels": labels})] if labels else changes
 
 
 def choose_events(request: Request, recording: Recording) -> Events:
@@ -59,11 +67,12 @@ def choose_events(request: Request, recording: Recording) -> Events:
         trigger, wanted = None, trigger
     events = Events(_with_trigger_channel(info, trigger), breaks=list(recording.gaps))
     lists = {
-        name: _split_annotations(found, events) for name, found in recording.event_lists.items()
+        name: _split_annotations(found, events, request)
+        for name, found in recording.event_lists.items()
     }
     if settings.events is not None:
         table = read_event_table(request, info.sfreq, events.notices)
-        _use_only(events, settings.events.name, _split_annotations(table, events))
+        _use_only(events, settings.events.name, _split_annotations(table, events, request))
     elif wanted is not None:
         _use_named(events, wanted, lists)
     else:
@@ -90,30 +99,37 @@ def _with_trigger_channel(info: StreamInfo, name: str | None) -> StreamInfo:
     if name is None and info.trigger_channel is not None:
         return info
     return with_trigger(
-        info, name or next((n for n in _COMPOSITE_TRIGGERS if n in info.names), None)
+        info, name or next((n for n in COMPOSITE_TRIGGERS if n in info.names), None)
     )
 
 
-def _split_annotations(annotations: Iterable[Annotation], events: Events) -> list[Annotation]:
-    """Return the markers in order of time, and add the breaks and bad spans to ``events``."""
+def _split_annotations(
+    annotations: list[Annotation], events: Events, request: Request
+) -> list[Annotation]:
+    """Return the markers in order of time, and add the breaks and bad spans to ``events``.
+
+    A label that ``--event`` names is a marker, whatever it looks like.
+    """
     markers, spans = [], []
+    conditions = request.conditions(annotation.label for annotation in annotations)
     for annotation in annotations:
         label = annotation.label.strip()
         if not label or not math.isfinite(annotation.onset):
             continue
-        if _BREAK.fullmatch(label):
+        is_break, is_span = _BREAK.fullmatch(label), _BAD_SPAN.fullmatch(label)
+        if not (is_break or is_span) or conditions.names(label):
+            markers.append(annotation)
+        elif is_break:
             # Only a skip is padded in the file. A boundary's duration is signal that was removed.
             filler = annotation.duration if label.upper() == "BAD_ACQ_SKIP" else 0.0
             events.breaks.append(Annotation(annotation.onset, label.rstrip("/"), filler))
-        elif _BAD_SPAN.fullmatch(label):
+        else:
             spans.append(label.rstrip("/"))
             events.bad_spans.append(annotation._replace(label=spans[-1]))
-        else:
-            markers.append(annotation)
     if spans:
         events.notices.append(
             f"Stretches marked as bad: {len(spans)} ({listing(dict.fromkeys(spans), 4)}). "
-            "Trials that overlap them are rejected."
+            "Trials that overlap them are rejected. A label that --event names is an event instead."
         )
     return sorted(markers, key=lambda marker: marker.onset)
 
@@ -142,10 +158,13 @@ def _use_default(
 ) -> None:
     info = events.info
     trigger = info.trigger_channel
-    others = [c.name for c in info.channels if c.kind == "trigger" and c.name != trigger]
-    if trigger and others and not request.options.trigger and trigger not in _COMPOSITE_TRIGGERS:
+    lines = trigger_lines(info)
+    unused = [c.name for c in info.channels if c.kind == "trigger" and c.name not in lines]
+    others = [name for name in unused if not is_marker_index(name)]
+    if trigger and others and not request.options.trigger and trigger not in COMPOSITE_TRIGGERS:
         events.notices.append(
-            f"Events are taken from {trigger}. For those of {listing(others)}, give --markers NAME."
+            f"Events are taken from {listing(lines)}. For those of {listing(others)}, give "
+            "--markers NAME."
         )
     if not lists:
         if trigger is None:
@@ -154,8 +173,8 @@ def _use_default(
                 "add ?trigger=CHANNEL to its path if a channel holds them."
             )
         return
-    changes = _level_changes(recording, info, request.settings.trigger_mask)
-    first = next(changes, None)
+    triggers = _triggers_of(recording, info, request.settings)
+    first = next(triggers, None)
     if first is None:
         if len(lists) > 1:
             raise InputError(
@@ -165,7 +184,7 @@ def _use_default(
         _use_only(events, *next(iter(lists.items())))
     elif info.exact_stamps and len(lists) == 1:
         ((name, annotations),) = lists.items()
-        _add_unmatched(events, request, name, annotations, [first, *changes])
+        _add_unmatched(events, request, name, annotations, [first, *triggers])
     else:
         # Markers from another computer lag their triggers by an unknown time, so cannot be paired.
         events.notices.append(
@@ -174,20 +193,27 @@ def _use_default(
         )
 
 
-def _level_changes(
-    recording: Recording, info: StreamInfo, mask: int | None
-) -> Iterator[tuple[float, int]]:
-    """Each time that the trigger channel changes, and its new level."""
-    if info.trigger_channel is None:
+def _triggers_of(
+    recording: Recording, info: StreamInfo, settings: TriggerSettings
+) -> Iterator[tuple[float, str]]:
+    """The time and the label of each event that the core will find on the trigger channels."""
+    if (decoder := TriggerDecoder.of(info, settings)) is None:
         return
-    column, last = info.names.index(info.trigger_channel), None
+    starts, times, count = list[int](), list[float](), 0
+
+    def timed(found: Iterable[object]) -> Iterator[tuple[float, str]]:
+        for each in found:
+            if isinstance(each, Trigger):
+                block = bisect_right(starts, each.sample) - 1
+                yield times[block] + (each.sample - starts[block]) / info.sfreq, each.label
+
     for item in recording.signal():
-        if isinstance(item, Chunk):
-            values = np.nan_to_num(item.data[:, column], posinf=0, neginf=0)
-            levels = np.round(values).astype(np.int64) & (mask or info.trigger_mask or -1)
-            changed = np.diff(levels, prepend=levels[0] if last is None else last) != 0
-            yield from zip(item.stamps[changed].tolist(), levels[changed].tolist(), strict=True)
-            last = levels[-1]
+        if isinstance(item, Chunk) and len(item.stamps):
+            starts.append(count)
+            times.append(float(item.stamps[0]))
+            yield from timed(decoder.push(item.data.astype(np.float32), count))
+            count += len(item.stamps)
+    yield from timed(decoder.flush())
 
 
 def _add_unmatched(
@@ -195,21 +221,26 @@ def _add_unmatched(
     request: Request,
     name: str,
     annotations: list[Annotation],
-    changes: list[tuple[float, int]],
+    triggers: list[tuple[float, str]],
 ) -> None:
     """Add the annotations that are no copies of triggers, and those that --event asks for."""
     # A trigger in a skipped stretch is never seen, so its annotation stands for it.
     for gap in events.breaks:
-        changes = [one for one in changes if not gap.onset <= one[0] < gap.onset + gap.duration]
-    times = np.array([time for time, level in changes if level] + [np.inf])
-    asked = request.asked_codes()
-    asked -= {str(level) for _, level in changes}
+        triggers = [one for one in triggers if not gap.onset <= one[0] < gap.onset + gap.duration]
+    times = np.sort([time for time, _ in triggers] + [np.inf])
+    codes = {label for _, label in triggers}
+    conditions = request.conditions(annotation.label for annotation in annotations)
+    asked = {
+        label
+        for label in {annotation.label for annotation in annotations}
+        if code_of(label) not in codes and conditions.names(label)
+    }
     reach = max(_SAME_EVENT_S, 1.5 / events.info.sfreq)
     events.markers = [
         annotation
         for annotation in annotations
         if times[np.searchsorted(times, annotation.onset - reach)] > annotation.onset + reach
-        or code_of(annotation.label) in asked
+        or annotation.label in asked
     ]
     if events.markers:
         events.info = replace(events.info, marker_stream=name)

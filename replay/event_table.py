@@ -3,7 +3,6 @@
 import math
 
 from rtstpe.errors import InputError, listing
-from rtstpe.events.labels import code_of
 from rtstpe.storage.cells import original_text
 from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import Row, Table, parse_number, read_table
@@ -87,12 +86,14 @@ def _label_columns(table: Table, request: Request) -> list[int]:
     """In order of preference. BIDS has names and codes side by side, and --event may use either."""
     if request.options.label is not None:
         return [table.required_column(request.options.label)]
-    asked = request.asked_codes()
 
     def codes_found(column: int) -> int:
-        return len(asked & {code_of(plain_label(row.cell(column))) for row in table.rows})
+        labels = {plain_label(row.cell(column)) for row in table.rows}
+        conditions = request.conditions(labels)
+        matches = (match for label in labels for _, match in conditions.candidates(label))
+        return len({code for match in matches for code in match.codes})
 
     columns = [column for heading in _LABELS if (column := table.column(heading)) is not None]
     columns.sort(key=codes_found, reverse=True)
     # Another column's codes must not pass for those that were asked for.
-    return columns[:1] if asked else columns
+    return columns[:1] if request.settings.event else columns

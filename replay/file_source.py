@@ -12,6 +12,7 @@ import numpy as np
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
+from rtstpe.events.digital import whole_codes
 from rtstpe.model.items import Break, Chunk, ClockOffset, Item, Marker, Notice, ReadyEpoch
 from rtstpe.stream.source import Source
 from rtstpe.text.decoding import file_encoding, legacy_doubt, legacy_encoding
@@ -21,7 +22,6 @@ from .recording import Annotation, Recording, Request, damaged
 
 # With jittered timestamps a marker is sent this early, as the core may give it an earlier sample.
 _JITTER_MARGIN_S = 0.25
-_CODE_TOLERANCE = 0.1
 
 
 @contextmanager
@@ -62,10 +62,16 @@ class FileSource(Source):
         self.info = replace(events.info, name=events.info.name or request.path.name)
         self._path, self._recording = request.path, recording
         self._triggers = [i for i, c in enumerate(self.info.channels) if c.kind == "trigger"]
+        is_analog = request.settings.trigger_threshold is not None
+        self._code_columns = [
+            at
+            for at, c in enumerate(recording.info.channels)
+            if c.kind == "trigger" and not is_analog
+        ]
         self._scale = self._scale_of(request.options.unit)
         self._markers, self._breaks = deque(events.markers), deque(events.breaks)
         self._notices = [*recording.notices, *events.notices, *_montage_encoding_warning(request)]
-        self._bad_spans = events.span_changes(counted=False)
+        self._opening = events.opening_changes(counted=False)
         self._offset = 0.0
         self._end: float | None = None
         self._skip_until = -np.inf
@@ -90,7 +96,7 @@ class FileSource(Source):
         return scale
 
     def _play(self) -> Generator[list[Item]]:
-        waiting: list[Item] = [*map(Notice, self._notices), *self._bad_spans]
+        waiting: list[Item] = [*map(Notice, self._notices), *self._opening]
         if not self.info.exact_stamps:
             waiting.append(ClockOffset("markers", 0.0, 0.0))
         for item in self._recording.signal():
@@ -119,10 +125,10 @@ class FileSource(Source):
         data = np.empty(values.shape, np.float32)
         with np.errstate(all="ignore"):
             np.multiply(values, self._scale, out=data, casting="unsafe")
-            # Files store codes through a gain and an offset, which leaves them slightly off.
-            codes = data[:, self._triggers]
-            whole = np.round(codes)
-            data[:, self._triggers] = np.where(abs(codes - whole) < _CODE_TOLERANCE, whole, codes)
+        for column in self._code_columns:
+            codes = whole_codes(data[:, column])
+            if (np.isfinite(codes) == np.isfinite(data[:, column])).all():
+                data[:, column] = codes
         return data
 
     def _pieces(self, block: Chunk) -> Iterator[Chunk | Break]:

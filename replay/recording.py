@@ -16,7 +16,6 @@ from rtstpe.channels.units import microvolts_per
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
 from rtstpe.events.conditions import Conditions
-from rtstpe.events.labels import code_of
 from rtstpe.model.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
 from rtstpe.text.forms import Number
 from rtstpe.text.validation import Strict
@@ -49,10 +48,6 @@ class Request(NamedTuple):
     def conditions(self, labels: Iterable[str] = ()) -> Conditions:
         """What ``--event`` asks for, given that these labels occur."""
         return Conditions(self.settings.event, labels)
-
-    def asked_codes(self) -> set[str]:
-        """The event codes that ``--event`` names."""
-        return {code_of(code) for codes in self.settings.event.values() for code in codes}
 
 
 class Annotation(NamedTuple):

@@ -27,7 +27,7 @@ class WithEventTable(Source):
         self._source = source
         self._events = deque(events.markers)
         self._notices: list[Item] = [Notice(text) for text in events.notices]
-        self._bad_spans = events.span_changes(counted=True)
+        self._opening = events.opening_changes(counted=True)
         self._clock = SampleClock(self.info.sfreq, self.info.exact_stamps)
         self._offset = 0.0
         self._position = 0
@@ -38,8 +38,8 @@ class WithEventTable(Source):
         if items is None:
             return self._after_the_end() or None
         notices, self._notices = self._notices, []
-        spans, self._bad_spans = self._bad_spans, []
-        return [*spans, *(out for item in items for out in self._replaced(item)), *notices]
+        opening, self._opening = self._opening, []
+        return [*opening, *(out for item in items for out in self._replaced(item)), *notices]
 
     def close(self) -> None:
         self._source.close()
@@ -47,7 +47,7 @@ class WithEventTable(Source):
     def _replaced(self, item: Item) -> Iterator[Item]:
         match item:
             # After a stop, the table's last events would get no outcome.
-            case Marker() | ClockOffset("markers") | Change("marker" | "stop"):
+            case Marker() | ClockOffset("markers") | Change("marker" | "stop" | "labels"):
                 return
             case ClockOffset():
                 self._offset = item.offset

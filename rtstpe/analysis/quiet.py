@@ -67,7 +67,10 @@ def _resting_epochs(rest: Given, loaded: Loaded, channel: int) -> Float32:
         raise InputError("With Epochs, give it as Epochs too, filtered and referenced alike.")
     if Address.parse(fspath(rest)).scheme != "file":
         raise InputError("Give a recording, not a live source.")
-    own_events = dict.fromkeys(("markers", "events", "trigger_mask", "trigger_idle"))
+    own_events = dict[str, object](trigger_mode="auto")
+    own_events |= dict.fromkeys(
+        ("markers", "events", "trigger_mask", "trigger_idle", "trigger_threshold")
+    )
     return _cut(fspath(rest), loaded.run.settings.replace(**own_events), layout, channel)
 
 
@@ -88,7 +91,14 @@ def _cut(recording: str, settings: Settings, layout: EpochLayout, channel: int) 
     """Process back-to-back epochs as the trials were, and keep those that are clear of events."""
     everything = dict.fromkeys(("stop", "trials", "duration", "stop_at_noise", "target"))
     settings = settings.replace(
-        **everything, start=0, stop_on_detection=False, event={}, methods=(), rule=(), sham=False
+        **everything,
+        start=0,
+        stop_on_detection=False,
+        event={},
+        methods=(),
+        rule=(),
+        sham=False,
+        repeat_window=0,
     )
     stride = layout.n_times / layout.sfreq
     onsets, rows, events = [], [], []

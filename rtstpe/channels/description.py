@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any, get_args
 from xml.etree.ElementTree import Element
 
@@ -14,6 +15,7 @@ from rtstpe.channels.kinds import kinds_of
 from rtstpe.channels.markers import MarkerDecoder, is_marker_stream, marker_labels
 from rtstpe.channels.names import find_channel, unique_names
 from rtstpe.channels.stream_xml import StreamXml, number_at, text_at
+from rtstpe.channels.trigger_lines import is_marker_index, sibling_lines
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError
 from rtstpe.model.items import Channel, ChannelKind, Position, StreamInfo
@@ -86,15 +88,24 @@ def describe_stream(
 
 
 def with_trigger(info: StreamInfo, trigger: str | None) -> StreamInfo:
-    """Choose the trigger channel: by name, "none", or (None) the first of that kind."""
+    """Choose the trigger channel: by name, "none", or (None) the first of that kind.
+
+    A channel that is named is read alone, so the lines that belong with it become auxiliary.
+    """
+    triggers = [channel.name for channel in info.channels if channel.kind == "trigger"]
     if trigger is None:
-        first = next((channel.name for channel in info.channels if channel.kind == "trigger"), None)
-        return replace(info, trigger_channel=first)
+        return replace(info, trigger_channel=next(filterfalse(is_marker_index, triggers), None))
     if trigger.strip().casefold() in ("none", "off"):
         return replace(info, trigger_channel=None)
     name = info.names[find_channel(trigger, info.names)]
-    channels = tuple(Channel(name, "trigger") if c.name == name else c for c in info.channels)
-    return replace(info, channels=channels, trigger_channel=name)
+    kinds: dict[str, ChannelKind] = dict.fromkeys(sibling_lines(name, triggers), "aux")
+    kinds[name] = "trigger"
+    channels = tuple(
+        Channel(c.name, kinds[c.name]) if c.name in kinds else c for c in info.channels
+    )
+    # The device's mask is that of its own port, and would ruin a photodiode's signal.
+    mask = info.trigger_mask if name in triggers else None
+    return replace(info, channels=channels, trigger_channel=name, trigger_mask=mask)
 
 
 def _given_scale(unit: str) -> float:

@@ -29,7 +29,8 @@ _ENDLESS_SECONDS = 60.0
     help="How long to listen to a live source for events. [3]",
 )
 def info(source: str, seconds: float, **flags: Any) -> None:
-    """Show a source's channels, rate and event codes."""
+    """Show a source's channels, rate and event codes, and how its triggers are read."""
+    from rtstpe.channels.trigger_lines import trigger_lines
     from rtstpe.run.opening import open_source
 
     settings = settings_from(flags)
@@ -46,10 +47,13 @@ def info(source: str, seconds: float, **flags: Any) -> None:
             )
         placed = sum(channel.position is not None for channel in described.channels)
         _print(f"Positions: {placed} channels" if placed else "Positions: none; see --montage")
-        origins = [name for name in (described.trigger_channel, described.marker_stream) if name]
+        origins = trigger_lines(described)
+        origins += [described.marker_stream] if described.marker_stream else []
         origins += ["the epochs' labels"] if described.epoch_shape else []
         _print(f"Events come from: {', '.join(origins) or 'nowhere; see --markers and --events'}")
-        codes, samples = _count_codes(opened, settings, seconds)
+        codes, samples, conclusions = _read_events(opened, settings, seconds)
+    for conclusion in conclusions:
+        _print(conclusion)
     if described.epoch_shape:
         tmin, length = described.epoch_shape
         _print(f"Already cut: {codes.total()} epochs of {length} samples, from {tmin:g} s")
@@ -65,32 +69,28 @@ def _print(text: str) -> None:
     click.echo(textwrap.fill(printable(text), 100, subsequent_indent="    "))
 
 
-def _count_codes(
+def _warn(text: str) -> None:
+    click.echo(printable(f"Warning: {text}"), err=True)
+
+
+def _read_events(
     source: "Source", settings: "Settings", seconds: float
-) -> tuple[Counter[str], int]:
-    """All of a file's events, or those that come while listening."""
-    from rtstpe.events.labels import code_of
-    from rtstpe.events.triggers import TriggerDecoder
-    from rtstpe.model.items import Chunk, Marker, Notice, ReadyEpoch
+) -> tuple[Counter[str], int, list[str]]:
+    """The codes of a file, or those that come while listening; the samples; and conclusions."""
+    from rtstpe.events.census import EventCensus
+    from rtstpe.model.items import Notice
 
     described, deadline = source.info, time.monotonic() + seconds
-    triggers = TriggerDecoder.of(described, settings)
-    codes: Counter[str] = Counter()
-    samples = 0
+    census = EventCensus(described, settings, _warn)
     while (items := source.read(0.1)) is not None:
         for item in items:
-            if isinstance(item, Chunk):
-                if triggers:
-                    events = triggers.push(item.data, samples)
-                    codes.update(str(code) for _, code in events)
-                samples += len(item.data)
-            elif isinstance(item, Marker | ReadyEpoch):
-                codes[code_of(item.label)] += 1
-            elif isinstance(item, Notice):
-                click.echo(printable(f"Warning: {item.text}"), err=True)
+            if isinstance(item, Notice):
+                _warn(item.text)
+            else:
+                census.add(item)
         if described.live and time.monotonic() > deadline:
             break
-        if source.endless and samples >= _ENDLESS_SECONDS * described.sfreq:
+        if source.endless and census.n_samples >= _ENDLESS_SECONDS * described.sfreq:
             break
-    codes.update(str(code) for _, code in (triggers.flush() if triggers else ()))
-    return codes, samples
+    codes, conclusions = census.finish()
+    return codes, census.n_samples, conclusions

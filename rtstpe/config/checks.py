@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from rtstpe.errors import listing
-from rtstpe.events.labels import code_of
+from rtstpe.events.conditions import may_be_one_label, shared_codes
+from rtstpe.events.labels import condition_named, spelling_of
 from rtstpe.methods.registry import find_method
 from rtstpe.model.results import FILTERED
 from rtstpe.settings.stages import StageSettings
@@ -26,10 +27,17 @@ def _no_repeats(names: Iterable[str], noun: str) -> None:
 
 
 def _check_events(settings: StageSettings) -> None:
-    distinct = ({code_of(code) for code in codes} for codes in settings.event.values())
-    _no_repeats((code for codes in distinct for code in codes), "event code")
+    named = settings.event
+    for code in sorted(shared_codes(named)):
+        lists = [codes for codes in named.values() if code in map(spelling_of, codes)]
+        # Labels such as flash,row,1 and flash,row,2 have parts in common.
+        if not all(map(may_be_one_label, lists)) or len(set(lists)) < len(lists):
+            raise ValueError(
+                f"The event code '{code}' is given {len(lists)} times. Keep one. If it is part of "
+                "a label with commas, put a backslash before each comma."
+            )
     for used in (settings.target, *(rule.condition for rule in settings.rule)):
-        if used is not None and settings.event and used not in settings.event:
+        if used is not None and settings.event and condition_named(used, named) not in named:
             raise ValueError(f"No condition is named '{used}'. Use {listing(settings.event)}.")
 
 

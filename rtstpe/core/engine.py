@@ -42,6 +42,7 @@ from rtstpe.stream.front_end import Event, FrontEnd
 from rtstpe.text.json import json_values
 
 _NOTICES_KEPT, _NOTICES_IN_STATUS = 100, 20
+_CODES_IN_STATUS = 64
 NO_BATCH_IN_REAL_TIME = (
     "--mode batch needs the whole recording, so it cannot run in real time. Use --mode live, and "
     "afterwards: rtstpe replay RECORDING --mode batch (without --speed)."
@@ -209,6 +210,7 @@ class Core:
             "resets_at": list(self._resets_at),
             "last_marker_age_s": None if last_marker_s is None else self.seconds - last_marker_s,
             **self._progress(_NOTICES_IN_STATUS),
+            "codes_seen": dict(self._front.stimuli.codes_seen.most_common(_CODES_IN_STATUS)),
         }
 
     def summary(self) -> dict[str, Any]:
@@ -303,6 +305,8 @@ class Core:
                 return self._rules.apply(change)
             case "bad":
                 self._front.mark_bad(given["channel"], given["bad"])
+            case "labels":
+                return self._front.stimuli.expect(given["labels"])
             case "bad_span":
                 self._cleaning.add_bad_span(BadSpan(**given))
             case "reset":

@@ -25,12 +25,15 @@ def spelling_of(label: str) -> str:
     return whole[1] if (whole := _WHOLE_DECIMAL.fullmatch(text)) else text
 
 
-def condition_named(name: str, conditions: Collection[str]) -> str:
-    """The condition that a user's name means: that of the same name, or else of the same code."""
-    if name in conditions:
+def condition_named(name: str, named: Collection[str], seen: Collection[str] = ()) -> str:
+    """The condition that a user's ``name`` means: that of the same name, or else of its code.
+
+    ``named`` are the conditions of ``--event``, and ``seen`` those that have had a marker.
+    """
+    if name in named or name in seen:
         return name
     code = code_of(name)
-    return next((each for each in conditions if code_of(each) == code), name)
+    return next((each for each in named if code_of(each) == code), code)
 
 
 class Spellings:
@@ -41,6 +44,8 @@ class Spellings:
 
     def __init__(self) -> None:
         self._of_number: dict[int, list[str]] = {}
+        #: The spelling that goes by the plain number, where it is not that number itself.
+        self._renamed: dict[int, str] = {}
 
     def add(self, label: str) -> list[str]:
         """Note a label. If it is a further spelling of its number, returns all of them."""
@@ -51,6 +56,17 @@ class Spellings:
             return []
         known.append(spelling)
         return known if len(known) > 1 else []
+
+    def name_of(self, label: str) -> str:
+        """A name for a label that was added: its code, unless that would merge two spellings."""
+        number, spelling = number_of(label), spelling_of(label)
+        if number is None:
+            return label.strip()
+        if spelling != str(number) and self._of_number.get(number) == [spelling]:
+            self._renamed[number] = spelling
+        if self._renamed.get(number, spelling) == spelling:
+            return str(number) if number in self._renamed else spelling
+        return f"{spelling} (plain)" if spelling == str(number) else spelling
 
     def stands_for(self, label: str, typed: str) -> bool:
         """Whether ``label`` is the spelling that the user's ``typed`` number means."""

@@ -1,32 +1,44 @@
 """Which markers become trials, and in which condition."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from zlib import crc32
 
 from rtstpe.errors import listing
-from rtstpe.events.labels import code_of
+from rtstpe.events.conditions import Conditions, Match
+from rtstpe.events.grouping import grouping_advice
+from rtstpe.events.labels import code_of, spelling_of
+from rtstpe.events.repeats import RepeatFilter
+from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Notice
 from rtstpe.settings.events import MAX_CONDITIONS, EventSettings
 
 _CODES_COUNTED = 256
 _LONGEST_NAME = 200
+_MARKERS_BEFORE_ADVICE = 16
 
 
 @dataclass
 class Stimulus:
     """A selected marker that waits for its outcome."""
 
-    trial: int
-    condition: str
     #: The onset in seconds on the local clock, with the stimulus delay added.
     time: float
     #: Identifies the marker under any settings: its raw timestamp, or its trigger sample.
     key: float
+    trial: int = -1
+    condition: str = ""
     #: The index of its onset sample, once that is known.
     index: int | None = None
     #: It is not matched with a sample until this many samples have arrived.
     hold_until: int = 0
     #: Its condition is beyond `MAX_CONDITIONS`, so the trial is rejected.
     surplus: bool = False
+    #: Its onset in seconds from the run's first sample, for the limits of time. None if unknown.
+    seconds: float | None = None
+    #: The number under which a `MarkerIndex` has its sample.
+    number: int | None = None
 
 
 class StimulusSelector:
@@ -34,11 +46,15 @@ class StimulusSelector:
 
     def __init__(self, settings: EventSettings) -> None:
         self._settings = settings
-        self._conditions = {
-            code_of(code): name for name, codes in settings.event.items() for code in codes
-        }
+        self._conditions = Conditions(settings.event)
+        self._repeats = RepeatFilter[Stimulus](settings.repeat_window, self._warn_of_repeats)
+        self._notices: list[Notice] = []
+        self._topics: set[str] = set()
         self._named: set[str] = set()
-        self._matched: set[str] = set()
+        #: Each condition's codes that have matched a marker.
+        self._matched: set[tuple[str, str]] = set()
+        #: The condition that each label has had, which a later label could show to be wrong.
+        self._provisional: dict[str, str] = {}
         self.codes_seen: Counter[str] = Counter()
         self.count = 0
         self.closed = False
@@ -50,40 +66,140 @@ class StimulusSelector:
     def limits_time(self) -> bool:
         return self._settings.start > 0 or self.end_s < float("inf")
 
-    def select(self, label: str, time: float, key: float, seconds: float | None) -> Stimulus | None:
-        code = code_of(label)
-        shown = _without_surrogates(code[:_LONGEST_NAME]) or "(empty)"
+    def expect(self, labels: Iterable[str]) -> Iterator[Notice]:
+        """Learn beforehand that these labels will occur."""
+        for label in labels:
+            self._note(label)
+        yield from self._take_notices()
+
+    def select(
+        self, label: str, marker: Stimulus, aliases: Sequence[str] = (), *, may_repeat: bool = True
+    ) -> Iterator[Stimulus | Notice]:
+        """Give ``marker`` its condition and its trial number, if it is to be a trial.
+
+        A marker that was taken for a repeat may be given after all, along with a later one.
+        """
         if self.closed:
-            return None
+            return
+        self._note(label)
+        shown = _fit_for_a_name(self._conditions.spellings.name_of(label))
         if shown in self.codes_seen or len(self.codes_seen) < _CODES_COUNTED:
             self.codes_seen[shown] += 1
-        condition = self._conditions.get(code) if self._conditions else shown
-        if condition is None:
-            return None
-        if self._conditions:
-            self._matched.add(code)
-        # Without --start, a marker from before the first sample is selected, and gets an outcome.
-        start_s = self._settings.start or -float("inf")
-        if seconds is not None and not start_s <= seconds + 1e-6 < self.end_s:
-            return None
-        if len(self._named) < MAX_CONDITIONS:
-            self._named.add(condition)
-        self.count += 1
-        self.closed = self.count == self._settings.trials
-        return Stimulus(self.count - 1, condition, time, key, surplus=condition not in self._named)
+        condition = self._condition_of(label, aliases) if self._settings.event else shown
+        admitted = []
+        if condition is not None:
+            marker.condition = condition
+            admitted = (
+                self._repeats.admit(marker, condition, marker.time) if may_repeat else [marker]
+            )
+        if self.count == _MARKERS_BEFORE_ADVICE and not all(map(str.isdecimal, self.codes_seen)):
+            self._advise_on_grouping()
+        yield from self._take_notices()
+        yield from filter(self._number, admitted)
+
+    def at_the_end(self) -> Iterator[Notice]:
+        self._repeats.end_chain()
+        self._advise_on_grouping()
+        yield from self._take_notices()
 
     def absent_codes(self) -> str | None:
         """A warning if no marker has come, or none with a code that --event names."""
-        missing = [code for code in self._conditions if code not in self._matched]
         if not self.codes_seen:
             return (
                 "No marker or trigger has come. Check the trigger cable, or name the events' "
                 "source with --markers or --events."
             )
+        missing = [
+            code_of(code)
+            for name, codes in self._conditions.lists.items()
+            for code in codes.codes
+            if (name, code) not in self._matched
+        ]
         if not missing:
             return None
         seen = listing(f"{code} ({count}x)" for code, count in self.codes_seen.most_common())
         return f"--event names {listing(missing)}, which has not come. The codes seen are {seen}."
+
+    def _condition_of(self, label: str, aliases: Sequence[str]) -> str | None:
+        found = (pair for each in (label, *aliases) for pair in self._conditions.candidates(each))
+        chosen: tuple[str, Match] | None = min(found, key=lambda p: p[1].closeness, default=None)
+        if chosen is None:
+            if spelling_of(label) in self._conditions.shared:
+                self._warn(
+                    "shared",
+                    f"The label '{label.strip()}' stands in several conditions of --event, so it "
+                    "makes no trial. Keep it in one.",
+                )
+            return None
+        name, match = chosen
+        self._matched.update((name, code) for code in match.codes)
+        if not aliases and len(self._provisional) < _CODES_COUNTED:
+            self._provisional[label] = name
+        return name
+
+    def _number(self, marker: Stimulus) -> bool:
+        """Make it the next trial, if it is within the limits."""
+        # Without --start, a marker from before the first sample is selected, and gets an outcome.
+        start_s = self._settings.start or -float("inf")
+        too_far = marker.seconds is not None and not start_s <= marker.seconds + 1e-6 < self.end_s
+        if too_far or self.closed:
+            return False
+        if len(self._named) < MAX_CONDITIONS:
+            self._named.add(marker.condition)
+        marker.trial, marker.surplus = self.count, marker.condition not in self._named
+        self.count += 1
+        self.closed = self.count == self._settings.trials
+        return True
+
+    def _note(self, label: str) -> None:
+        conditions = self._conditions
+        spellings = conditions.spellings.add(label)
+        if conditions.note(label) or spellings:
+            self._review_matches(label)
+        named = [each for each in spellings if conditions.candidates(each)]
+        if spellings and (not self._settings.event or 0 < len(named) < len(spellings)):
+            one, other = spellings[0], spellings[-1]
+            self._warn(
+                "spellings",
+                f"The labels '{one}' and '{other}' both occur, so they are kept apart. If they "
+                f'mean the same, give both, as in --event "NAME={one},{other}".',
+            )
+
+    def _review_matches(self, new: str) -> None:
+        """Warn if a new label shows that earlier markers were matched in its place."""
+        for label, name in list(self._provisional.items()):
+            if name not in (each for each, _ in self._conditions.candidates(label)[:1]):
+                del self._provisional[label]
+                self._warn(
+                    f"mismatch in {name}",
+                    f"The condition '{name}' has wrong trials so far: it took the label "
+                    f"'{label.strip()[:80]}', until '{new.strip()[:80]}' came and fitted its code "
+                    "better. For a replay, give the first label a condition of its own.",
+                )
+
+    def _advise_on_grouping(self) -> None:
+        if not self._settings.event and (text := grouping_advice(self.codes_seen)):
+            self._warn("grouping", text)
+
+    def _warn_of_repeats(self, text: str) -> None:
+        self._notices.append(Notice(text, NoticeCause.REPEATED_MARKERS))
+
+    def _warn(self, topic: str, text: str, cause: NoticeCause = NoticeCause.LABELS) -> None:
+        if topic not in self._topics:
+            self._topics.add(topic)
+            self._notices.append(Notice(_without_surrogates(text), cause))
+
+    def _take_notices(self) -> list[Notice]:
+        notices, self._notices = self._notices, []
+        return notices
+
+
+def _fit_for_a_name(label: str) -> str:
+    """A long label is cut, and ends with a checksum so that it stays apart from others."""
+    name = _without_surrogates(label)
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 9]}~{crc32(name.encode()):08x}"
+    return name or "(empty)"
 
 
 def _without_surrogates(text: str) -> str:

@@ -91,3 +91,6 @@ class NoticeCause(StrEnum):
     PROCESSING_ERROR = auto()
     RULE_CHANGED = auto()
     NOT_EEG = auto()
+    TRIGGER_READING = auto()
+    REPEATED_MARKERS = auto()
+    LABELS = auto()

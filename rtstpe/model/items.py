@@ -177,7 +177,7 @@ class Change:
     """
 
     kind: Literal[
-        "marker", "threshold", "bad", "bad_span", "reset", "sham", "stop", "late", "rules"
+        "marker", "threshold", "bad", "bad_span", "reset", "sham", "stop", "late", "rules", "labels"
     ]
     arguments: dict[str, Any] = field(default_factory=dict)
 

@@ -1,11 +1,12 @@
 """Settings for finding the stimuli."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
+    ANY_CASE,
     Events,
     Integer,
     Number,
@@ -37,6 +38,36 @@ class TriggerSettings(Strict):
             "learned",
         ),
     ] = None
+    trigger_mode: Annotated[
+        Literal["auto", "pulsed", "held", "rising", "falling"],
+        ANY_CASE,
+        Setting(
+            Group.SOURCE,
+            "MODE",
+            "How the trigger channel is read. On a port that is pulsed, bits that only fall make "
+            "no event; on one that is held, every new code does. An analog signal has its events "
+            "where it is rising or falling through a threshold. With auto, that is learned.",
+            see="processing.md#triggers",
+        ),
+    ] = "auto"
+    trigger_threshold: Annotated[
+        Number | None,
+        Setting(
+            Group.SOURCE,
+            "LEVEL",
+            "The level that an analog trigger, such as a photodiode, passes at an event.",
+            "learned",
+        ),
+    ] = None
+
+    @model_validator(mode="after")
+    def _check_triggers(self) -> Self:
+        if self.trigger_threshold is not None and self.trigger_mode in ("pulsed", "held"):
+            raise ValueError(
+                f"A trigger threshold is for an analog signal, but the mode {self.trigger_mode} is "
+                "for a digital port. Leave out one, or use the mode rising or falling."
+            )
+        return self
 
 
 class EventSettings(Strict):
@@ -48,11 +79,24 @@ class EventSettings(Strict):
             Group.EVENTS,
             "NAME=CODE[,CODE]",
             f"A condition and its codes. There may be {MAX_CONDITIONS}. The labels 2, 2.0 and "
-            "'S  2' all match the code 2. A lone 'square' means square=square.",
+            "'S  2' all match the code 2. A code may be a range, 1..40, or a pattern in which a "
+            "star stands for any text. A lone 'square' means square=square.",
             "each code is a condition",
+            see="processing.md#labels-and-conditions",
             repeatable=True,
         ),
     ] = Field(default_factory=dict)
+    repeat_window: Annotated[
+        Annotated[Number, Field(ge=0, le=10)] | None,
+        Setting(
+            Group.EVENTS,
+            "S",
+            "A marker that comes within this time of another of its condition marks the same "
+            "stimulus, and makes no trial. 0 keeps all.",
+            "0.09, or less in a rapid train",
+            see="processing.md#repeated-markers",
+        ),
+    ] = None
     stimulus_delay: Annotated[
         Number,
         Field(ge=-1, le=1),

@@ -9,6 +9,8 @@ from rtstpe.model.results import Outcome
 #: Past this many distinct reasons, further ones are counted by their cause alone.
 _MOST_REASONS = 200
 _TRIALS_LISTED = 8
+#: Conditions beyond the limit are counted under this one name, so that the counts stay small.
+_SURPLUS = "(other conditions)"
 
 
 class OutcomeCounts:
@@ -21,7 +23,8 @@ class OutcomeCounts:
         return sum(counts.total() for counts in self.by_condition.values())
 
     def add(self, outcome: Outcome, rejection: Rejection | None) -> None:
-        self.by_condition[outcome.condition][outcome.outcome] += 1
+        surplus = outcome.cause is Cause.TOO_MANY_CONDITIONS
+        self.by_condition[_SURPLUS if surplus else outcome.condition][outcome.outcome] += 1
         if rejection is None:
             return
         cause, reason = rejection.cause, rejection.general_reason or rejection.reason

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from rtstpe.events.labels import condition_named
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Epoch, Score
 from rtstpe.settings.learning import StatisticsSettings
@@ -25,6 +26,7 @@ class RunStatistics:
     ) -> None:
         self.conditions: dict[str, ConditionStatistics] = {}
         self._layout, self._methods, self._settings = layout, methods, settings
+        self._named = named
         self._target = _default_target(named) if settings.target is None else settings.target
         self._scorer = None if self._target is None else TargetScorer(layout)
 
@@ -37,10 +39,11 @@ class RunStatistics:
     def score(self, epoch: Epoch) -> Iterator[Score]:
         """Score the epoch before its label is used, and then learn from it."""
         scorer, outcome = self._scorer, epoch.outcome
-        if scorer is None:
+        if scorer is None or self._target is None:
             return
+        target = condition_named(self._target, self._named, self.conditions)
         score = scorer.score(epoch.data, epoch.good)
-        scorer.learn(epoch.data, epoch.good, outcome.condition == self._target, score)
+        scorer.learn(epoch.data, epoch.good, outcome.condition == target, score)
         if score is not None:
             auc = float("nan") if scorer.auc is None else scorer.auc
             yield Score(outcome.trial, outcome.condition, score, auc)

@@ -1,7 +1,6 @@
 """The stages from a source's items to epochs: clock fit, events, filter, buffer and epocher."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,8 +8,7 @@ import numpy as np
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.names import find_channel
-from rtstpe.events.stimuli import Stimulus, StimulusSelector
-from rtstpe.events.triggers import TriggerDecoder
+from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.items import Chunk, Notice, ReadyEpoch, StreamInfo
@@ -19,10 +17,11 @@ from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.clock import SampleClock, Stretch
-from rtstpe.stream.epocher import OTHER_CLOCK_S, SURPLUS, Cut, Epocher
+from rtstpe.stream.epocher import SURPLUS, Cut, Epocher
 from rtstpe.stream.filter_design import design_sections
 from rtstpe.stream.geometry import EpochGeometry, check_stream
 from rtstpe.stream.health import Health
+from rtstpe.stream.intake import EventIntake
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.rate import RateCheck
 from rtstpe.stream.selection import Selection
@@ -30,8 +29,6 @@ from rtstpe.stream.zero_phase import ZeroPhaseSignal
 
 #: Seconds of signal kept, and so how long after its sample a marker may arrive.
 HISTORY_S = 20.0
-#: Timestamps may step back just after a marker arrives, so it waits for this much more signal.
-_MARKER_HOLD_S = 0.1
 _DEFAULT_REJECT_UV = 75.0
 _DISPLAY_SFREQ = 125.0
 
@@ -53,7 +50,8 @@ class FrontEnd:
         sections = design_sections(settings, info.sfreq)
         seconds = HISTORY_S + (geometry.last - min(geometry.first, 0)) / info.sfreq
         self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
-        self.stimuli = StimulusSelector(settings)
+        self._intake = EventIntake(info, settings, self.buffer)
+        self.stimuli = self._intake.stimuli
         self.offsets = {"signal": 0.0, "markers": 0.0}
         self.quality = QualityMonitor(
             self.selection.is_eeg,
@@ -72,9 +70,6 @@ class FrontEnd:
             ZeroPhaseSignal, sections, self.selection.columns, settings.scale, geometry
         )
         self._signal: ZeroPhaseSignal | None = None
-        self._early_markers: list[tuple[str, float, float]] = []
-        self._triggers = TriggerDecoder.of(info, settings)
-        self._idle_told = settings.trigger_idle is not None
         for name in (*self.selection.marked_bad, *settings.bad):
             self.mark_bad(name, True)
 
@@ -110,32 +105,17 @@ class FrontEnd:
 
     def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
         """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
-        if not math.isfinite(time):
-            yield Notice(
-                f"The marker '{label}' has no valid stamp, so it cannot make a trial.",
-                NoticeCause.MARKER_TIMESTAMP,
-            )
-            return
-        if not self.buffer.count and self.stimuli.limits_time:
-            self._early_markers.append((label, time, key))
-            return
-        exact = self._info.exact_stamps
-        near = self.buffer.count and (exact or abs(time - self.buffer.newest_time) < OTHER_CLOCK_S)
-        seconds = self.buffer.seconds_near(time) if near else None
-        stimulus = self.stimuli.select(label, time + self._settings.stimulus_delay, key, seconds)
-        if stimulus:
-            if not exact:
-                stimulus.hold_until = self.buffer.count + round(_MARKER_HOLD_S * self._info.sfreq)
-            self._epocher.pending.append(stimulus)
-            yield stimulus
+        return self._queue(self._intake.marker(label, time, key))
 
     def push_ready_epoch(self, item: ReadyEpoch) -> Iterator[Event]:
-        if stimulus := self.stimuli.select(item.label, item.onset_s, item.onset_s, item.onset_s):
-            yield stimulus
-            onset = item.onset_s
-            outcome = Outcome(stimulus.trial, stimulus.condition, onset, onset, "accepted")
-            rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
-            yield Cut(outcome, SURPLUS if stimulus.surplus else rows * self._settings.scale)
+        onset = item.onset_s
+        marker = Stimulus(onset, onset, seconds=onset)
+        for event in self.stimuli.select(item.label, marker, may_repeat=False):
+            yield event
+            if isinstance(event, Stimulus):
+                outcome = Outcome(event.trial, event.condition, onset, onset, "accepted")
+                rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
+                yield Cut(outcome, SURPLUS if event.surplus else rows * self._settings.scale)
 
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: give the outcomes that need no further samples."""
@@ -145,12 +125,7 @@ class FrontEnd:
     def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
         """Reject the epochs that a break cuts off. ``final`` means the end of the signal."""
         yield from self._process(self._clock.interrupt(reason))
-        if self._triggers:
-            yield from self._add_triggers(self._triggers.flush())
-        for label, time, key in self._early_markers if final else ():
-            if stimulus := self.stimuli.select(label, time, key, None):
-                self._epocher.pending.append(stimulus)
-                yield stimulus
+        yield from self._queue(self._intake.interrupt(final=final))
         yield from self.catch_up()
         cut_off = [each for each in self._epocher.pending if final or each.index is not None]
         cause = Cause.AFTER_END if final else Cause.SOURCE_BREAK
@@ -196,7 +171,7 @@ class FrontEnd:
                 times = stretch.times[piece] + self.offsets["signal"]
                 signals = self._store(data, times, gap, stretch.trusted)
                 with self._failures.guard("triggers"):
-                    yield from self._find_stimuli(data, start)
+                    yield from self._queue(self._intake.samples(data, start))
                 with self._failures.guard("epocher") as epoching:
                     yield from self._epocher.ready()
                 if epoching.failed:
@@ -234,25 +209,8 @@ class FrontEnd:
         self._after_failure = gap is FAILED and not trusted
         return signals
 
-    def _find_stimuli(self, data: Float32, start: int) -> Iterator[Event]:
-        early, self._early_markers = self._early_markers, []
-        for marker in early:
-            yield from self.push_marker(*marker)
-        if self._triggers and (found := self._triggers.push(data, start)):
-            yield from self._add_triggers(found)
-
-    def _add_triggers(self, found: list[tuple[int, int]]) -> Iterator[Event]:
-        if found and self._triggers and self._triggers.idle and not self._idle_told:
-            self._idle_told = True
-            yield Notice(
-                f"The trigger channel idles at {self._triggers.idle}, so codes are counted from "
-                "that level. For the raw values, add --trigger-idle 0.",
-                NoticeCause.TRIGGER_IDLE,
-            )
-        for sample, code in found:
-            index = sample + round(self._settings.stimulus_delay * self._info.sfreq)
-            time, seconds = self.buffer.time_at(index), self.buffer.seconds_at(sample)
-            if stimulus := self.stimuli.select(str(code), time, float(sample), seconds):
-                stimulus.index = index
-                self._epocher.pending.append(stimulus)
-                yield stimulus
+    def _queue(self, events: Iterable[Stimulus | Notice]) -> Iterator[Event]:
+        for event in events:
+            if isinstance(event, Stimulus):
+                self._epocher.pending.append(event)
+            yield event

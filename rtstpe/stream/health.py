@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rtstpe.arrays import Float32
+from rtstpe.channels.trigger_lines import is_port
 from rtstpe.errors import listing
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.items import Notice, StreamInfo
@@ -24,6 +25,7 @@ class Health:
         self.amplifier: dict[str, bool] = {}
         self._names, self._quality, self._sfreq = names, quality, info.sfreq
         triggers = [at for at, channel in enumerate(info.channels) if channel.kind == "trigger"]
+        triggers.sort(key=lambda at: not is_port(info.names[at]))
         self._status_column = triggers[0] if triggers and info.device == "biosemi" else None
         self._warned_channels = {fault: np.zeros(len(names), bool) for fault in quality.faults}
         self._warned_causes: set[NoticeCause] = set()

@@ -106,7 +106,7 @@ class RestampedSource(Source):
                 self._waiting.append(Chunk(item.data, stamps))
             elif isinstance(item, Marker):
                 self._waiting.append(Marker(item.stamp + self._offsets["markers"], item.label))
-            elif not isinstance(item, Change) or item.kind == "bad_span":
+            elif not isinstance(item, Change) or item.kind in ("bad_span", "labels"):
                 self._waiting.append(item)
         if self._shift is None:
             return []
@@ -122,6 +122,6 @@ def _shifted(item: Item, shift: float) -> Item:
         return Chunk(item.data, item.stamps + shift)
     if isinstance(item, Marker):
         return Marker(item.stamp + shift, item.label)
-    if isinstance(item, Change) and not item.arguments["counted"]:
+    if isinstance(item, Change) and item.arguments.get("counted") is False:
         return Change(item.kind, {**item.arguments, "onset": item.arguments["onset"] + shift})
     return item

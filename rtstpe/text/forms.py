@@ -51,15 +51,23 @@ def names(value: Any) -> Any:
     return value
 
 
+def _codes(value: Any) -> Any:
+    """As `names`, but a comma after a backslash belongs to the label."""
+    if not isinstance(value, str):
+        return names(value)
+    parts = (part.strip().replace("\\,", ",") for part in re.split(r"(?<!\\),", value))
+    return tuple(filter(None, parts))
+
+
 def _events(value: Any) -> Any:
     """``{"target": 2}``, ``["target=2,3"]`` and ``"square"`` as conditions with their codes."""
     if isinstance(value, Mapping):
-        return {str(name): names(codes) for name, codes in value.items()}
+        return {str(name): _codes(codes) for name, codes in value.items()}
     conditions: dict[str, tuple[str, ...]] = {}
     for entry in value if isinstance(value, list | tuple) else [value]:
         name, equals, codes = str(entry).partition("=")
         name = name.strip()
-        conditions[name] = conditions.get(name, ()) + names(codes if equals else name)
+        conditions[name] = conditions.get(name, ()) + _codes(codes if equals else name)
     return conditions
 
 

@@ -63,7 +63,7 @@ def test_units_labels_and_formats_all_give_microvolts():
     ]
 
 
-def test_biosemis_app_gives_codes_whatever_its_status_bits_and_refuses_resampled_ones():
+def test_biosemis_app_gives_codes_whatever_its_status_bits_and_warns_of_resampled_ones():
     desc = wire.labelled("Trig1", "A1", "A2", "A3", "EX1", type=["Trigger", *["EEG"] * 3, "EXG"])
     desc["acquisition"] = {"manufacturer": "BioSemi"}
     data = np.random.default_rng(0).normal([0, -5000, 20_000, 900, 0], 3, (2048, 5))
@@ -77,8 +77,7 @@ def test_biosemis_app_gives_codes_whatever_its_status_bits_and_refuses_resampled
     assert played.trials()[0].channels == ("A1", "A2", "A3")
     assert abs(played.trials()[0].data.sum(axis=0)).max() < 1e-3  # The average reference.
     ruined = [Chunk(chunk.data * np.float32(0.9953), chunk.stamps) for chunk in of(items, Chunk)]
-    with pytest.raises(InputError, match="Resample"):
-        play(info, ruined)
+    assert "Resample" in play(info, ruined).warnings
 
 
 def test_samples_from_the_middle_of_a_chunk_never_get_stamps_near_zero():

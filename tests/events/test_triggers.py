@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtstpe import InputError, Settings
-from rtstpe.events.triggers import TriggerDecoder
+from rtstpe import Settings
+from rtstpe.events.triggers import Trigger, TriggerDecoder
 from tests.support.synthetic import play, recording, regular, stream
 
 
@@ -13,7 +13,7 @@ def decode(values, size=1000, sfreq=500.0, mask=None, **settings):
     decoder = TriggerDecoder.of(info, Settings(**settings))
     data = np.array(values, np.float32)[:, None]
     found = [e for at in range(0, len(data), size) for e in decoder.push(data[at : at + size], at)]
-    return found + decoder.flush()
+    return [(e.sample, int(e.label)) for e in found + decoder.flush() if isinstance(e, Trigger)]
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 100])
@@ -67,8 +67,3 @@ def test_an_idle_level_is_reported():
     data = recording(info, 3, [1000], codes=4)
     data[:, -1] += 1
     assert "idles at 1" in play(info, regular(info, data)).warnings
-
-
-def test_fractional_values_name_the_resampling_option():
-    with pytest.raises(InputError, match="Resample"):
-        decode([-8153496.5] * 3)

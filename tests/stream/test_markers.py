@@ -70,15 +70,16 @@ def test_overlapping_epochs_in_one_chunk_each_have_their_own_outcome_and_data():
     assert np.ptp(shifted) < 0.1 * np.ptp(first.data[0] - second.data[0])
 
 
-def test_codes_match_in_every_spelling_and_two_on_one_sample_are_kept():
-    labels = ["2", "S  2", "Stimulus/S  2", "2.0", "R  2", "tone", "40000"]
-    played = marked(4, [2000] * 7, labels, event=["a=2", "b=tone,40000"])
-    assert [trial.condition for trial in played.trials()] == ["a"] * 4 + ["b"] * 2
+@pytest.mark.parametrize("label", ["2", "S  2", "S2", "Stimulus/S  2", "2.0"])
+def test_a_code_matches_in_any_spelling_and_two_conditions_may_share_a_sample(label):
+    labels = [label, "R  2", "tone", "40000"]
+    played = marked(4, [2000, 2000, 2000, 3000], labels, event=["a=2", "b=tone,40000"])
+    assert [trial.condition for trial in played.trials()] == ["a", "b", "b"]
 
 
 def test_without_event_each_code_is_a_condition():
-    played = marked(4, [2000] * 4, ["S  1", "1", "", "=1+1"])
-    assert [trial.condition for trial in played.trials()] == ["1", "1", "(empty)", "=1+1"]
+    played = marked(4, [2000] * 4, ["S  1", "2.0", "", "=1+1"])
+    assert [trial.condition for trial in played.trials()] == ["1", "2", "(empty)", "=1+1"]
 
 
 def test_conditions_past_the_limit_are_refused_aloud():
