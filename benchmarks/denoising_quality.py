@@ -21,7 +21,8 @@ SNRS = (0.2, 1.0)
 SEEDS = 8
 N_TRIALS = 200
 SCORED = slice(40, None)
-TARGETS = {"`wavelet`": (0.50, 0.73), "`iica`": (0.78, 0.90)}
+TARGETS = {"`wavelet`": (0.50, 0.73), "`iica`": (0.78, 0.90), "`iica`, aligned": (0.85, 0.96)}
+LEAST_ALIGNED_LATENCY_R = 0.25, 0.78
 #: What iICA leaves in trials with no response, over what it leaves in those with one.
 LARGEST_EMPTY_SIZE = 0.5
 WINDOWS = ("d4:50:250", "d5:50:250", "a:50:250")
@@ -65,6 +66,8 @@ METHODS: dict[str, Callable[[Float32], Float32]] = {
     "`wiener`": lambda x: live(WienerFilter, x, Settings()),
     "`iica`": lambda x: live(SlidingIica, x, Settings()),
     "`iica`, batch": lambda x: batch_iica(x, layout_of(x), Settings()).data,
+    "`iica`, aligned": lambda x: live(SlidingIica, x, Settings(iica_align=True)),
+    "`iica`, aligned, batch": lambda x: batch_iica(x, layout_of(x), Settings(iica_align=True)).data,
     "The average, for every trial": lambda x: np.broadcast_to(x.mean(axis=0), x.shape),
 }
 
@@ -170,6 +173,9 @@ def main() -> None:
     empty = scores["`iica`"][-1]
     reached = verdict(all(empty <= LARGEST_EMPTY_SIZE))
     checks.append(("`iica`: empty trials", pair(empty), f"at most {LARGEST_EMPTY_SIZE}", reached))
+    latency_r, least = scores["`iica`, aligned"][4], LEAST_ALIGNED_LATENCY_R
+    reached = verdict(all(latency_r >= least))
+    checks.append(("`iica`, aligned: latency r", pair(latency_r), pair(least), reached))
     print_table(("Target", "Measured", "Must reach", "Verdict"), checks)
 
 

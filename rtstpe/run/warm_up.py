@@ -8,6 +8,7 @@ from numba.core import event
 
 from rtstpe.config.settings import Settings
 from rtstpe.core.processor import Processor
+from rtstpe.methods.registry import find_method
 from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
 
 _SFREQ = 250.0
@@ -38,7 +39,10 @@ def noting_compilation(say: Callable[[str], None]) -> Iterator[None]:
 def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
     """Process a short synthetic recording with the methods that the run will use."""
     events, window = {"target": 1, "other": 0}, settings.window and 20
-    short_run = Settings(methods=settings.methods, event=events, window=window)
+    # A method's switch, such as --iica-align, may bring in further kernels.
+    options = (key for name in settings.methods for key in find_method(name).own_options)
+    switches = {key: True for key in options if getattr(settings, key, None) is True}
+    short_run = Settings(methods=settings.methods, event=events, window=window, **switches)
     count = (_TRIALS + 3) * _SAMPLES_PER_TRIAL
     noise = np.random.default_rng(0).normal(0, 10, (count, 3)).astype(np.float32)
     noise[25::_SAMPLES_PER_TRIAL] -= 100

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.methods.batch import checked_trials
+from rtstpe.methods.iica.alignment import Aligner, Warp
 from rtstpe.methods.iica.batch_kernel import clean_all_trials
 from rtstpe.methods.iica.block_cleaning import new_strips
 from rtstpe.methods.iica.block_ica import new_workspace
@@ -49,6 +50,9 @@ def batch_iica(
     """
     rule = iica_rule(layout, options)
     data = checked_trials(trials, layout, WARMUP, "iICA").copy()
+    warps = _warps(data, layout, options) if options.iica_align else []
+    for index, warp in enumerate(warps):
+        data[index] = warp.aligned(data[index])
     rng = np.random.default_rng(options.seed)
     # The first pass takes the trials in their order. All channels share the shuffles.
     orders = [np.arange(len(data)), *(rng.permutation(len(data)) for _ in range(rule.passes - 1))]
@@ -64,7 +68,17 @@ def batch_iica(
         for done, _ in enumerate(threads.map(clean, range(data.shape[1])), start=1):
             if progress:
                 progress(done / data.shape[1])
+    for index, warp in enumerate(warps):
+        data[index] = warp.restored(data[index], trials[index], rule.baseline)
     return BatchIica(data, nrf[: passes.max()], passes, converged)
+
+
+def _warps(trials: Float32, layout: EpochLayout, options: IicaOptions) -> list[Warp]:
+    aligner = Aligner(layout, options.model_copy(update={"window": None}))
+    good = np.ones(trials.shape[1], np.bool_)
+    for trial in trials:
+        aligner.learn(trial, good)
+    return [aligner.warp(trial, good) for trial in trials]
 
 
 def _iterate(

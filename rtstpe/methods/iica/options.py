@@ -29,6 +29,16 @@ class IicaOptions(MethodOptions):
         Pair | None,
         _option("FROM TO", "Where they are correlated, in milliseconds.", "spans the components"),
     ] = None
+    iica_align: Annotated[
+        bool,
+        _option(
+            "",
+            "Shift each trial to the usual latency for iICA, and back afterwards, so that it keeps "
+            "its own latency.",
+            see="denoisers.md#keeping-latency",
+            negatable=True,
+        ),
+    ] = False
 
     @model_validator(mode="after")
     def _check_iica(self) -> Self:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32, Ints
+from rtstpe.methods.iica.alignment import Aligner, Warp
 from rtstpe.methods.iica.block_cleaning import (
     clean_block,
     fill_strip,
@@ -23,7 +24,7 @@ from rtstpe.methods.iica.block_cleaning import (
 from rtstpe.methods.iica.block_ica import BLOCK, Workspace, new_workspace
 from rtstpe.methods.iica.options import IicaOptions
 from rtstpe.methods.iica.rule import IicaRule, iica_rule
-from rtstpe.methods.inputs import WARMUP, check_trial
+from rtstpe.methods.inputs import WARMUP, check_trial, only_where
 from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.compiling import entry, inner
 from rtstpe.numerics.moments import RunningMoments
@@ -149,6 +150,24 @@ class IicaJob:
         return self._cleaned
 
 
+class AlignedJob:
+    """The work on a trial that was shifted by ``warp``, which is undone in the result."""
+
+    def __init__(self, job: IicaJob, trial: Float32, warp: Warp, baseline: int) -> None:
+        self._job, self._trial, self._warp, self._baseline = job, trial, warp, baseline
+
+    @property
+    def parts(self) -> int:
+        return self._job.parts
+
+    def run(self, part: int) -> None:
+        self._job.run(part)
+
+    def result(self) -> Float32:
+        restored = self._warp.restored(self._job.result(), self._trial, self._baseline)
+        return only_where(self._job.steps[:, 0] >= 0, restored, self._trial)
+
+
 class SlidingIica:
     """Plans each trial's iICA from the trials learned before it."""
 
@@ -156,6 +175,7 @@ class SlidingIica:
         self._shape = layout.shape
         self._rule = iica_rule(layout, options)
         self._seed = options.seed
+        self._aligner = Aligner(layout, options) if options.iica_align else None
         self._history: deque[Float32] = deque(maxlen=min(HISTORY, options.window or HISTORY))
         shape = len(layout.channels), self._rule.stop - self._rule.start
         self._moments = RunningMoments(shape, options.window)
@@ -163,16 +183,23 @@ class SlidingIica:
             np.zeros(0, np.int64), np.zeros(shape[0], np.int64), np.zeros(shape, np.float32)
         )
 
-    def plan(self, trial: Float32, good: Bools, number: int) -> IicaJob | None:
+    def plan(self, trial: Float32, good: Bools, number: int) -> IicaJob | AlignedJob | None:
         """The job that cleans a trial, or None in warm-up. ``number`` seeds its draws."""
         check_trial(trial, good, self._shape)
-        if len(self._history) < WARMUP:
+        if len(self._history) < WARMUP or (self._aligner and not self._aligner.ready):
             return None
         seed = (self._seed << 31 ^ int(number)) & (2**63 - 1)
-        return IicaJob(trial, good, self._past, tuple(self._history), self._rule, seed)
+        given = self._past, tuple(self._history), self._rule, seed
+        if self._aligner is None:
+            return IicaJob(trial, good, *given)
+        warp = self._aligner.warp(trial, good)
+        job = IicaJob(warp.aligned(trial), good, *given)
+        return AlignedJob(job, trial, warp, self._rule.baseline)
 
     def learn(self, trial: Float32, good: Bools) -> None:
         check_trial(trial, good, self._shape)
+        if self._aligner:
+            trial = self._aligner.learn(trial, good)
         self._history.appendleft(trial)
         self._moments.add(trial[:, self._rule.start : self._rule.stop].copy(), good)
         held = len(self._history)
