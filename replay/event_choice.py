@@ -17,7 +17,7 @@ from rtstpe.events.triggers import Trigger, TriggerDecoder
 from rtstpe.model.items import Change, Chunk, StreamInfo
 from rtstpe.settings.events import TriggerSettings
 
-from .event_table import read_event_table
+from .event_table import EventTable
 from .recording import Annotation, Recording, Request
 
 _BREAK = re.compile(
@@ -48,10 +48,12 @@ class Events:
         return [*changes, Change("labels", {"labels": labels})] if labels else changes
 
 
-def choose_events(request: Request, recording: Recording) -> Events:
-    """Use ``--events``, else ``--markers``, else the triggers plus annotations between them."""
+def choose_events(request: Request, recording: Recording, table: EventTable | None) -> Events:
+    """Use the table, else ``--markers``, else the triggers plus annotations between them."""
     settings, info = request.settings, recording.info
-    if request.options.label is not None and settings.events is None:
+    if request.options.clock is not None and table is None:
+        raise InputError("The option 'clock' concerns an events table. Add --events FILE.")
+    if request.options.label is not None and table is None:
         raise InputError("The option 'label' names a column of an events table. Add --events FILE.")
     if info.epoch_shape is not None:
         if settings.events or settings.markers or request.options.trigger:
@@ -70,9 +72,9 @@ def choose_events(request: Request, recording: Recording) -> Events:
         name: _split_annotations(found, events, request)
         for name, found in recording.event_lists.items()
     }
-    if settings.events is not None:
-        table = read_event_table(request, info.sfreq, events.notices)
-        _use_only(events, settings.events.name, _split_annotations(table, events, request))
+    if table and settings.events:
+        events.notices += table.notices
+        _use_only(events, settings.events.name, _split_annotations(table.events, events, request))
     elif wanted is not None:
         _use_named(events, wanted, lists)
     else:

@@ -1,15 +1,21 @@
 """Events from a separate table, such as a BIDS events.tsv."""
 
 import math
+from dataclasses import dataclass
+from typing import Literal
 
 from rtstpe.errors import InputError, listing
 from rtstpe.storage.cells import original_text
+from rtstpe.text.dates import parse_date_time
 from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import Row, Table, parse_number, read_table
 
 from .recording import Annotation, Request
 
-_SECONDS = ("onset", "onset_s", "onset (s)", "time", "time_s", "time (s)", "seconds")
+_SECONDS = (
+    "onset", "onset_s", "onset (s)", "time", "time_s", "time (s)", "seconds", "timestamp",
+    "timestamps", "time_stamp",
+)  # fmt: skip
 _MILLISECONDS = ("onset_ms", "onset (ms)", "time_ms", "time (ms)")
 _SAMPLES = ("sample", "onset_sample")
 _LABELS = (
@@ -19,11 +25,25 @@ _LABELS = (
 _UNLABELLED = "event"
 
 
-def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list[Annotation]:
-    """The events of ``--events``, in seconds from the recording's first sample."""
+#: What the headings say of the times. Those of BIDS and of trials.csv are "defined" to count from
+#: the first sample.
+Origin = Literal["defined", "onset", "time", "sample"]
+
+
+@dataclass(frozen=True)
+class EventTable:
+    events: list[Annotation]
+    origin: Origin
+    notices: list[str]
+    #: The onsets are seconds from the first sample, and not on the clock of its timestamps.
+    counts_samples: bool = True
+
+
+def read_event_table(request: Request, sfreq: float) -> EventTable:
+    """The events of ``--events``, with their times in seconds."""
     assert request.settings.events is not None
     table = read_table(request.settings.events, (*_SECONDS, *_MILLISECONDS, *_SAMPLES, *_LABELS))
-    onsets = _onsets(table, sfreq)
+    onsets, origin = _onsets(table, sfreq)
     columns = _label_columns(table, request)
     length = table.column("duration")
     events, untimed = [], []
@@ -40,9 +60,7 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
         )
-    notices += legacy_doubt(
-        table.path, file_encoding(table.path), (event.label for event in events)
-    )
+    notices = legacy_doubt(table.path, file_encoding(table.path), (event.label for event in events))
     if untimed:
         notices.append(f"{table.path.name}: no time, so no event, on line {listing(untimed)}.")
     if not columns and len(table.header) > 1:
@@ -50,7 +68,7 @@ def read_event_table(request: Request, sfreq: float, notices: list[str]) -> list
             f"{table.path.name} has no column of labels, so every event is '{_UNLABELLED}'. "
             f"To use one of {listing(table.header)}, add ?label=COLUMN to the recording's path."
         )
-    return events
+    return EventTable(events, origin, notices)
 
 
 def is_label(cell: str) -> bool:
@@ -71,10 +89,17 @@ def _seconds(row: Row, column: int | None) -> float:
     return max(0.0, parse_number(cell.replace(",", ".")) or 0.0)
 
 
-def _onsets(table: Table, sfreq: float) -> list[float]:
+def _onsets(table: Table, sfreq: float) -> tuple[list[float], Origin]:
     for headings, per_second in ((_SECONDS, 1.0), (_MILLISECONDS, 1000.0), (_SAMPLES, sfreq)):
-        if (column := table.column(*headings)) is not None:
-            return [value / per_second for value in table.numbers(column)]
+        if (column := table.column(*headings)) is None:
+            continue
+        dates = [parse_date_time(row.cell(column)) for row in table.rows]
+        if dates and None not in dates:
+            return [seconds or 0.0 for seconds in dates], "time"
+        origin: Origin = "sample" if headings is _SAMPLES else "time"
+        if origin == "time" and "onset" in table.header[column].casefold():
+            origin = "onset" if table.column("duration", "outcome") is None else "defined"
+        return [value / per_second for value in table.numbers(column)], origin
     found = f"Its columns are {listing(table.header)}." if table.header else "Add a header row."
     raise InputError(
         f"{table.path} needs a column named onset (seconds from the first sample), onset_ms, or "

@@ -9,11 +9,13 @@ from rtstpe.stream.source import Address, Source
 
 from .bids import apply_sidecars
 from .event_choice import Events, choose_events
+from .event_table import read_event_table
 from .file_source import FileSource, blamed_on
 from .formats import identify, is_mff
 from .recording import FileOptions, Recording, Request
+from .table_clock import align_table
 
-_FOR_ANY_FORMAT = ("trigger", "label", "encoding")
+_FOR_ANY_FORMAT = ("trigger", "label", "clock", "encoding")
 
 
 def open_file(address: Address, settings: Settings) -> Source:
@@ -37,9 +39,13 @@ def open_file(address: Address, settings: Settings) -> Source:
         if not recording.info.n_samples:
             raise InputError(f"{path} holds no samples. Check that it was recorded and saved.")
         apply_sidecars(path, recording)
-        if settings.events is not None and not recording.info.exact_stamps:
+        table = None
+        if settings.events is not None and recording.info.epoch_shape is None:
+            table = align_table(read_event_table(request, recording.info.sfreq), request, recording)
+        if table and table.counts_samples and not recording.info.exact_stamps:
             from .run_events import WithEventTable
 
             # A table's onsets count samples, and real timestamps drift from that count.
-            return WithEventTable(FileSource(request, recording, Events(recording.info)), request)
-        return FileSource(request, recording, choose_events(request, recording))
+            source = FileSource(request, recording, Events(recording.info))
+            return WithEventTable(source, request, table)
+        return FileSource(request, recording, choose_events(request, recording, table))

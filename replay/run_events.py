@@ -11,6 +11,7 @@ from rtstpe.stream.clock import SampleClock, Stretch
 from rtstpe.stream.source import Source
 
 from .event_choice import choose_events
+from .event_table import EventTable, read_event_table
 from .recording import Recording, Request
 
 
@@ -21,8 +22,9 @@ class WithEventTable(Source):
     dejitter them, and each marker gets the timestamp that its sample will have there.
     """
 
-    def __init__(self, source: Source, request: Request) -> None:
-        events = choose_events(request, Recording(info=source.info, signal=source.__iter__))
+    def __init__(self, source: Source, request: Request, table: EventTable | None = None) -> None:
+        table = table or read_event_table(request, source.info.sfreq)
+        events = choose_events(request, Recording(info=source.info, signal=source.__iter__), table)
         self.info = events.info
         self._source = source
         self._events = deque(events.markers)

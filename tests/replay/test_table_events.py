@@ -5,8 +5,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from rtstpe import Outcome
 from rtstpe.replay.readers import table_blocks
 from tests.support.recordings import play, smooth_counts
+from tests.support.synthetic import play as process
 
 RATE = 250
 DATA = smooth_counts(1000, 2) / 8
@@ -71,3 +73,47 @@ def test_a_marker_row_without_a_time_belongs_to_the_next_sample(tmp_path):
     rows.insert(401, ",,go")
     played = play(f"{saved(tmp_path, rows)}?rate=250")
     assert played.events == [(400, "go")] and len(played.data) == len(DATA)
+
+
+SAMPLES = range(500, 700, 20)
+
+
+def event_samples(tmp_path, start, heading, times, query="", jitter=0.0):
+    """The sample at which the processor puts each event, and the source's warnings."""
+    stamps = start + np.arange(1000) / RATE + np.random.default_rng(0).uniform(0, jitter, 1000)
+    rows = (f"{time:.5f},{a},{b}" for time, (a, b) in zip(stamps, DATA, strict=True))
+    events = saved(tmp_path, [heading, *(f"{time:.5f},go,0" for time in times)], "events.csv")
+    played = play(f"{saved(tmp_path, ['time,Cz,Pz', *rows])}{query}", events=events)
+    outcomes = process(played.info, played.items, repeat_window=0).of(Outcome)
+    return sorted(round(each.onset_s * RATE) for each in outcomes), played.notices
+
+
+@pytest.mark.parametrize("start", [-0.5021, 1.3501, 86_400.0021, 1.7e9])
+@pytest.mark.parametrize("heading", ["time,code,n", "Timestamp,code,n", "onset,code,n"])
+@pytest.mark.parametrize("own_clock", [False, True])
+def test_a_table_is_aligned_whichever_clock_it_is_on(tmp_path, start, heading, own_clock):
+    times = [own_clock * start + sample / RATE for sample in SAMPLES]
+    samples, notices = event_samples(tmp_path, start, heading, times)
+    assert samples == list(SAMPLES)
+    assert ("?clock=" in notices) == (abs(start) < 2)
+
+
+def test_a_table_on_the_clock_of_jittered_timestamps_is_aligned(tmp_path):
+    times = [5000.002 + sample / RATE for sample in SAMPLES]
+    samples, _ = event_samples(tmp_path, 5000, "time,code,n", times, jitter=0.004)
+    np.testing.assert_allclose(samples, SAMPLES, atol=1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "query", "sample", "warned"),
+    [
+        ("time,code,n", "", 500, True),
+        ("time,code,n", "?clock=start", 750, False),
+        ("onset,code,n", "", 750, True),
+        ("onset,code,n", "?clock=file", 500, False),
+        ("onset,trial_type,duration", "", 750, False),
+    ],
+)
+def test_where_both_clocks_fit_the_option_decides(tmp_path, heading, query, sample, warned):
+    samples, notices = event_samples(tmp_path, 1.0, heading, [3.0], query)
+    assert (samples, "?clock=" in notices) == ([sample], warned)
