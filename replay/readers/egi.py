@@ -15,7 +15,7 @@ from ..recording import Annotation, Recording, Request
 from .through_mne import annotations_of, continuous, needs, quietly, volts_to_microvolts
 
 # A simple binary file's version, and the converter's bits and range in microvolts.
-_HEADER = struct.Struct(">i24xhh")
+_HEADER = struct.Struct(">i22xhh")
 
 
 def read(request: Request) -> Recording:

@@ -69,7 +69,7 @@ def split_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _is_header(row: Row, headings: Collection[str]) -> bool:
-    return any(plain_heading(cell) in headings for cell in row.cells)
+    return bool(headings) and any(plain_heading(cell) in headings for cell in row.cells)
 
 
 def separator_of(text: str, headings: Collection[str] = ()) -> str:

@@ -139,6 +139,25 @@ def write_cnt(path, counts, width, *, run=1, declared=0, events=()):
     return path
 
 
+def write_brainvision(path, counts, names=("Fz", "Cz", "Pz"), label="S  1", encoding="ascii"):
+    """At 250 Hz and 0.5 uV a count, with one stimulus at sample 100."""
+    channels = "".join(f"Ch{number}={name},,0.5\n" for number, name in enumerate(names, 1))
+    path.write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=ANSI\n"
+        f"DataFile={path.stem}.eeg\nMarkerFile={path.stem}.vmrk\nDataFormat=BINARY\n"
+        f"DataOrientation=MULTIPLEXED\nNumberOfChannels={len(names)}\nDataPoints={len(counts)}\n"
+        f"SamplingInterval=4000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}",
+        encoding,
+    )
+    path.with_suffix(".vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n"
+        f"[Marker Infos]\nMk1=Stimulus,{label},101,1,0\n",
+        encoding,
+    )
+    counts.astype("<i2").tofile(path.with_suffix(".eeg"))
+    return path
+
+
 def xdf_chunk(tag, stream, content):
     return struct.pack("<BIHI", 4, len(content) + 6, tag, stream) + content
 
