@@ -14,6 +14,7 @@ from rtstpe.storage import journal, xdf
 from rtstpe.storage.block_reader import Block, BlockReader, items_of
 from rtstpe.storage.disk import cause
 from rtstpe.storage.format import RECORDING, SETTINGS, check_version
+from rtstpe.stream.rate import AtRate
 from rtstpe.stream.source import Address, Source
 
 from .recording import FileOptions, Request
@@ -31,9 +32,10 @@ def open_run_folder(address: Address, settings: Settings) -> Source:
     """Open a run's folder, or the recording in it."""
     path = Path(address.target).expanduser()
     options = address.options(FileOptions)
-    if options.model_fields_set - ({"label"} if settings.events else set()):
+    if options.model_fields_set - ({"rate", "label"} if settings.events else {"rate"}):
         raise InputError(
-            f"A run's recording takes only the option 'label', with --events. Give {path} alone."
+            "A run's recording takes only the option 'rate', and 'label' with --events. "
+            f"Give {path} alone."
         )
     if path.is_dir():
         path = _recording_in(path)
@@ -42,7 +44,9 @@ def open_run_folder(address: Address, settings: Settings) -> Source:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {cause(error)}.") from None
     try:
-        source = RecordedSource(path, file)
+        source: Source = RecordedSource(path, file)
+        if options.rate is not None and options.rate != source.info.sfreq:
+            source = AtRate(source, source.info.sfreq, options.rate)
         if settings.events is not None:
             from .run_events import WithEventTable
 

@@ -11,6 +11,7 @@ from rtstpe.channels.description import describe_stream
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
 from rtstpe.model.items import StreamInfo
+from rtstpe.stream.rate import AtRate
 from rtstpe.stream.source import Address, Source
 from rtstpe.text.forms import Number
 
@@ -30,13 +31,16 @@ class LslOptions(Selection):
 
     unit: str | None = None
     trigger: str | None = None
+    rate: Number | None = Field(None, ge=1, le=1e6)
     timeout: Number = Field(8.0, gt=0, le=86400)
 
 
 def open_stream(address: Address, settings: Settings) -> Source:
     options = address.options(LslOptions)
     stream, seen = _find(address.target, options)
-    describe = partial(describe_stream, unit=options.unit, trigger=options.trigger)
+    describe = partial(
+        describe_stream, unit=options.unit, trigger=options.trigger, rate=options.rate
+    )
     with ExitStack() as opened:
         inlet = Inlet(stream)
         info, bridged = describe(inlet.xml).info, BridgeInfo.of(inlet.xml)
@@ -53,7 +57,9 @@ def open_stream(address: Address, settings: Settings) -> Source:
             markers = MarkerFeed.for_settings(settings, seen)
         if markers:
             opened.callback(markers.close)
-        signal = LslSignal(inlet, describe, seen)
+        signal: Source = LslSignal(inlet, describe, seen)
+        if options.rate not in (None, stream.rate):
+            signal = AtRate(signal, stream.rate, info.sfreq)
         opened.pop_all()
     return WithMarkers(signal, markers, one_clock=bool(own)) if markers else signal
 

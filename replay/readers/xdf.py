@@ -14,7 +14,7 @@ from rtstpe.channels.description import MarkerDecoder, describe_stream, is_marke
 from rtstpe.channels.stream_xml import StreamXml, decoded
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Break, Chunk, ClockOffset, Item
-from rtstpe.stream.rate import measure_rate, respaced
+from rtstpe.stream.rate import Respacer, measure_rate
 
 from ..recording import Annotation, Recording, Request, damaged
 from .xdf_chunks import CLOCK_OFFSET, DAMAGE, HEADER, SAMPLES, Decoder, sample_count, walk
@@ -23,6 +23,8 @@ from .xdf_clock import Measurement, StreamClock
 _LOST = "part of the file is damaged"
 _MEASURED_S, _FEWEST_MEASURED = 60.0, 1000
 _EVEN_SPREAD = 0.05
+
+_Samples = tuple[Any, Float64, int]
 
 
 @dataclass
@@ -133,7 +135,7 @@ def _signal_stream(request: Request, streams: list[_Stream]) -> _Stream:
     )
 
 
-def _decoded(path: Path, stream: _Stream) -> Iterator[tuple[Any, Float64, int] | None]:
+def _decoded(path: Path, stream: _Stream) -> Iterator[_Samples | None]:
     """Each chunk's values, timestamps and place in the file; None where some are lost."""
     decoder, after_damage = Decoder(stream.xml), False
     with path.open("rb") as file:
@@ -177,16 +179,26 @@ def _true_rate(request: Request, stream: _Stream, notices: list[str]) -> float |
     return measured.sfreq
 
 
+def _respaced(path: Path, stream: _Stream, rate: float) -> Iterator[_Samples | None]:
+    """As `_decoded`, for a stream whose declared rate is not its true one."""
+    respacer, position = Respacer(stream.xml.rate, rate), 0
+    for chunk in _decoded(path, stream):
+        position = chunk[2] if chunk else position
+        for ready in respacer.push(Chunk(*chunk[:2])) if chunk else respacer.flush():
+            yield ready.data, ready.stamps, position
+        if chunk is None:
+            yield None
+    yield from ((ready.data, ready.stamps, position) for ready in respacer.flush())
+
+
 def _signal(path: Path, stream: _Stream, rate: float | None) -> Iterator[Item]:
     clock, last_segment = StreamClock(stream.measurements), None
     second = max(1, round(rate or stream.xml.rate))
-    for chunk in _decoded(path, stream):
+    for chunk in _decoded(path, stream) if rate is None else _respaced(path, stream, rate):
         if chunk is None:
             yield Break(_LOST)
             continue
         values, timestamps, position = chunk
-        if rate is not None:
-            timestamps = respaced(timestamps, stream.xml.rate, rate)
         for segment, span in clock.split(timestamps, position):
             if last_segment not in (None, segment):
                 yield Break("the sender's clock was reset")

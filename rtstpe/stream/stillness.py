@@ -17,7 +17,7 @@ _FEWEST_SAMPLES = 12
 _NOISE_S = 1.0
 
 _DROPOUT, _CONSTANT = 1, 2
-_REPEATS, _MOVING, _LAST_FLAGGED = range(3)
+_REPEATS, _MOVING, _USUAL_REPEATS, _LAST_FLAGGED = range(4)
 
 
 class Still(NamedTuple):
@@ -36,19 +36,27 @@ def _flag(
     state: Ints,
     ring: NDArray[np.uint8],
 ) -> None:
-    """Flag the samples of ``raw`` (n_samples, n_columns) that end a run of equal values."""
+    """Flag the samples of ``raw`` (n_samples, n_columns) that end a run of equal values.
+
+    A coarse converter repeats values anyway, so a dropout must also be four times as long as the
+    longest such run so far.
+    """
     dropout, epoch, noise = lengths
     for at in range(len(raw)):
         row = (start + at) % len(ring)
         for channel in range(raw.shape[1]):
             value = raw[at, channel]
-            repeats = state[_REPEATS, channel] + 1 if value == previous[channel] else 0
+            before, usual = state[_REPEATS, channel], state[_USUAL_REPEATS, channel]
+            repeats = before + 1 if value == previous[channel] else 0
+            if repeats == 0 and usual < before < max(dropout, 4 * usual):
+                state[_USUAL_REPEATS, channel] = min(before, 2 * usual + 3)
             previous[channel], state[_REPEATS, channel] = value, repeats
             has_noise = state[_MOVING, channel] >= noise
             if not has_noise:
                 is_moving = 4 * repeats < dropout and value == value
                 state[_MOVING, channel] = state[_MOVING, channel] + 1 if is_moving else 0
-            flags = _DROPOUT * (has_noise and repeats >= dropout) + _CONSTANT * (repeats >= epoch)
+            is_dropout = has_noise and repeats >= max(dropout, 4 * usual)
+            flags = _DROPOUT * is_dropout + _CONSTANT * (repeats >= epoch)
             ring[row, channel] = flags
             if flags:
                 state[_LAST_FLAGGED, channel] = start + at
@@ -73,7 +81,7 @@ class Stillness:
         dropout = max(_FEWEST_SAMPLES, round(_DROPOUT_S * sfreq))
         self._lengths = (dropout, epoch_steps, max(4 * dropout, round(_NOISE_S * sfreq)))
         self._previous = np.full(n_columns, np.nan, np.float32)
-        self._state = np.zeros((3, n_columns), np.int64)
+        self._state = np.zeros((4, n_columns), np.int64)
         self._state[_LAST_FLAGGED] = -1
         self._ring = np.full((capacity, n_columns), 0, np.uint8)
 
