@@ -42,6 +42,7 @@ def demo(**flags: Any) -> None:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             stack.callback(amplifier.wait)
             stack.callback(amplifier.kill)

@@ -63,7 +63,9 @@ def _describe(topic: str, header: dict[str, Any]) -> str:
         return f"{header['outcome']} at {header['onset_s']:.3f} s {header['reason']}".rstrip()
     if topic == "status":
         source = header["source"]
-        return f"{header['state']}; {source['name']} {source['state']}, {source['seconds']:.0f} s"
+        line = f"{header['state']}; {source['name']} {source['state']}, {source['seconds']:.0f} s"
+        failed = (f"; FAILED: {each['stage']}" for each in header.get("failures", ()))
+        return line + "".join(failed)
     if topic == "metrics":
         counts = ", ".join(f"{count} {outcome}" for outcome, count in header["counts"].items())
         return f"{counts}; {'a' if header['detection']['detected'] else 'no'} response detected"

@@ -75,6 +75,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A script's background jobs inherit an ignored SIGINT, yet are stopped with it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGBREAK"):  # Windows' Ctrl-Break would otherwise kill the process.
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
     # Redirected output on Windows is in a code page that may lack a name's letters.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

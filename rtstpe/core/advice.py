@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from rtstpe.config.settings import Settings, described_settings
 from rtstpe.errors import listing
 from rtstpe.events.labels import code_of
 from rtstpe.events.stimuli import StimulusSelector
@@ -55,6 +56,20 @@ def filter_edge_warnings(settings: StageSettings) -> Iterator[Notice]:
             "batch.",
             NoticeCause.FILTER_EDGE,
         )
+
+
+def overruled_settings(settings: Settings) -> Iterator[Notice]:
+    """A saved settings file spells out every default, which then overrules a key added to it."""
+    for name, setting in described_settings().items():
+        if setting.decides and (value := getattr(settings, name)):
+            given = getattr(settings, setting.decides)
+            selected = getattr(settings.replace(**{name: value}), setting.decides)
+            if given != selected:
+                yield Notice(
+                    f"The setting {name} has no effect on this run, as {setting.decides} is set "
+                    f"to '{given}'. To use it, set that to '{selected}'.",
+                    NoticeCause.SETTING_OVERRULED,
+                )
 
 
 class Adviser:

@@ -13,7 +13,7 @@ from rtstpe.channels.names import find_channel
 from rtstpe.cleaning.bad_spans import BadSpan
 from rtstpe.cleaning.stage import CleaningStage
 from rtstpe.config.settings import Settings
-from rtstpe.core.advice import Adviser, filter_edge_warnings, unfiltered_end_s
+from rtstpe.core.advice import Adviser, filter_edge_warnings, overruled_settings, unfiltered_end_s
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.rules import RuleEngine
 from rtstpe.core.slow_work import SlowWork, Step
@@ -81,6 +81,7 @@ class Core:
         self.first_notices = [
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
             *self._front.selection.notices(),
+            *overruled_settings(settings),
             *self._pipeline.failure_notices(),
         ]
         self._notices: deque[Notice] = deque(maxlen=_NOTICES_KEPT - len(self.first_notices))

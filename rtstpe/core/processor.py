@@ -111,18 +111,19 @@ class Processor:
     def _collect(self, steps: Iterable[Step]) -> list[Result]:
         core, errors = self._core, list[BaseException]()
         core.failures.latest = None
+        results, self._unreturned = self._unreturned, []
         for result in chain(drive(steps, core, self._lane), core.alarms()):
             if not isinstance(result, FastLaneDone | MetricsChanged):
-                self._unreturned.append(_copied(result) if isinstance(result, Trial) else result)
+                results.append(_copied(result) if isinstance(result, Trial) else result)
             if isinstance(result, Decision):
                 for callback in self._callbacks:
                     try:
                         callback(result)
                     except BaseException as error:
                         errors.append(error)
-        if first := next(iter(errors), core.failures.latest):
+        if (first := next(iter(errors), core.failures.latest)) is not None:
+            self._unreturned += results
             raise first
-        results, self._unreturned = self._unreturned, []
         return results
 
 

@@ -90,6 +90,7 @@ class NoticeCause(StrEnum):
     BATCH_MODE = auto()
     PROCESSING_ERROR = auto()
     RULE_CHANGED = auto()
+    SETTING_OVERRULED = auto()
     NOT_EEG = auto()
     TRIGGER_READING = auto()
     REPEATED_MARKERS = auto()

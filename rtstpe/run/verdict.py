@@ -18,7 +18,7 @@ def raise_if_failed(
     if found:
         lines.append(f"The results in {folder} are incomplete.")
     if found and recorded and not storage_failure:
-        lines.append(f"The recording went on. Make them again with: rtstpe replay {folder}")
+        lines.append(f"The recording went on. To process it again: rtstpe replay {folder}")
     if storage_failure:
         lines.append(storage_failure)
     if lines:

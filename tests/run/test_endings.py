@@ -1,5 +1,6 @@
 """Interruptions that must not wait: a second Ctrl-C, a closed console, an idle subscriber."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,10 +13,24 @@ from rtstpe.core.engine import Core
 from rtstpe.methods.iica.sliding import IicaJob
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.run.lanes import Lanes
-from tests.support.processes import free_endpoint, wait_until
+from tests.support.live_runs import SMALL, watched
+from tests.support.processes import WINDOWS, free_endpoint, wait_until
 from tests.support.synthetic import recording, regular, stream
 
 RULE = {"name": "r", "method": "iica", "channel": "Cz", "component": "N100", "when": "below"}
+windows_only = pytest.mark.skipif(not WINDOWS, reason="a matter of Windows' console")
+# What Windows does when a console closes: it calls the handlers, and then ends the process.
+CLOSE_THE_CONSOLE = """import ctypes, os, pathlib, threading, time
+from rtstpe.cli.main import main
+
+def close():
+    while not pathlib.Path("close").exists():
+        time.sleep(0.05)
+    ctypes.WinDLL("kernelbase").CtrlRoutine(2)
+    os._exit(0)
+
+threading.Thread(target=close, daemon=True).start()
+main()"""
 
 
 @pytest.mark.parametrize("live", [True, False])
@@ -62,3 +77,32 @@ def test_an_idle_subscriber_returns_to_python_often(monkeypatch):
     with Subscriber(free_endpoint()) as run, pytest.raises(KeyboardInterrupt):
         list(run)
     assert max(waits) <= 200
+
+
+@pytest.mark.parametrize("with_break", [False, pytest.param(True, marks=windows_only)])
+def test_an_idle_listen_ends_on_an_interruption(commands, with_break):
+    listener = commands.start("listen", free_endpoint())
+    wait_until(lambda: "Listening" in listener.output)
+    listener.interrupt(with_break)
+    assert "Traceback" not in listener.finish()
+
+
+@windows_only
+def test_ctrl_break_closes_every_file(commands, tmp_path):
+    with watched(commands, "run", SMALL, "--methods", "filtered") as (process, run):
+        assert run.wait_for("trial.filtered", 60)
+        process.interrupt(with_break=True)
+        process.finish()
+    assert json.loads((tmp_path / "out" / "summary.json").read_bytes())["epochs"]
+
+
+@windows_only
+def test_a_closed_console_closes_every_file(commands, tmp_path):
+    endpoint = free_endpoint()
+    options = "--methods", "filtered", "--headless", "--publish", endpoint, "--out", "out"
+    process = commands.python("-c", CLOSE_THE_CONSOLE, "run", SMALL, *options)
+    with Subscriber(endpoint, "trial.filtered") as run:
+        assert run.receive(200)
+    (tmp_path / "close").touch()
+    process.finish()
+    assert json.loads((tmp_path / "out" / "summary.json").read_bytes())["epochs"]

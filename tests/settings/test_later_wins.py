@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from rtstpe import Settings
+from rtstpe import Processor, Settings
 from rtstpe.cli.main import cli
 from rtstpe.config.file import settings_text
 from rtstpe.config.flags import settings_from
@@ -29,6 +29,12 @@ def test_wavelet_windows_select_their_rule_over_a_saved_one(tmp_path):
     flags = ["--wavelet-window", "d4:50:250", "--trials", "2", "--out", str(tmp_path)]
     assert CliRunner().invoke(cli, ["replay", str(FORMAT_1), *flags]).exit_code == 0
     assert StoredRun(tmp_path).settings.wavelet_rule == "windows"
+
+
+@pytest.mark.parametrize(("rule", "warnings"), [("significance", 1), ("windows", 0)])
+def test_windows_that_are_added_to_a_saved_file_are_not_ignored_in_silence(rule, warnings):
+    summary = Processor(stream(), Settings(**WINDOW, wavelet_rule=rule, methods=())).summary()
+    assert summary["warning_causes"].count("setting_overruled") == warnings
 
 
 @pytest.mark.parametrize("rules_are_recorded", [True, False])

@@ -13,11 +13,12 @@ import psutil
 
 WINDOWS = sys.platform == "win32"
 # Windows sends Ctrl-C to a whole console, so this joins the child's and ignores the event itself.
-_PRESS_CTRL_C = """import ctypes, sys
+_PRESS_CTRL_C = """import ctypes, signal, sys
+signal.signal(signal.SIGBREAK, signal.SIG_IGN)
 kernel = ctypes.windll.kernel32
 kernel.FreeConsole()
 attached = kernel.AttachConsole(int(sys.argv[1])) and kernel.SetConsoleCtrlHandler(None, True)
-sys.exit(not (attached and kernel.GenerateConsoleCtrlEvent(0, 0)))"""
+sys.exit(not (attached and kernel.GenerateConsoleCtrlEvent(int(sys.argv[2]), 0)))"""
 
 
 def wait_until(condition, timeout=60.0):
@@ -65,10 +66,11 @@ class Child(subprocess.Popen):
     def output(self):
         return self._log.read_text(errors="replace")
 
-    def interrupt(self):
-        """Press Ctrl-C."""
+    def interrupt(self, with_break=False):
+        """Press Ctrl-C, or on Windows perhaps Ctrl-Break."""
         if WINDOWS:
-            subprocess.run([sys.executable, "-c", _PRESS_CTRL_C, str(self.pid)], check=True)
+            arguments = str(self.pid), str(int(with_break))
+            subprocess.run([sys.executable, "-c", _PRESS_CTRL_C, *arguments], check=True)
         else:
             self.send_signal(signal.SIGINT)
 
