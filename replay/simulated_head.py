@@ -1,13 +1,26 @@
 """The simulator's cap, scalp patterns and background EEG."""
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.montage import apply_montage
-from rtstpe.model.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, Position, StreamInfo
 
 MAX_CHANNELS = 256
+ERP_CORE_SITES = (
+    "Fp1", "F3", "F7", "FC3", "C3", "C5", "P3", "P7", "P9", "PO7", "PO3", "O1", "Oz", "Pz", "CPz",
+    "Fp2", "Fz", "F4", "F8", "FC4", "FCz", "Cz", "C4", "C6", "P4", "P8", "P10", "PO8", "PO4", "O2",
+)  # fmt: skip
 
+_EYES = np.array([(-0.033, 0.085, -0.012), (0.031, 0.085, -0.012)])
+_EOG = {
+    "HEOG_left": (-0.067, 0.088, -0.012),
+    "HEOG_right": (0.065, 0.088, -0.012),
+    "VEOG_lower": (0.031, 0.112, -0.055),
+}
 _FIRST = (
     "Cz Pz Fz Oz C3 C4 F3 F4 P3 P4 Fp1 Fp2 T7 T8 O1 O2 F7 F8 P7 P8 "
     "FC1 FC2 CP1 CP2 FC5 FC6 CP5 CP6 AF3 AF4 PO3 PO4 FCz CPz Fpz"
@@ -35,26 +48,67 @@ def _cap_names() -> list[str]:
     return list(dict.fromkeys(names))[:MAX_CHANNELS]
 
 
+@cache
+def _places() -> dict[str, Float64]:
+    """Each site's position in the head frame, in metres."""
+    named = tuple(Channel(name) for name in dict.fromkeys([*_cap_names(), *ERP_CORE_SITES]))
+    placed = apply_montage(StreamInfo(sfreq=1.0, channels=named), None).channels
+    places = {channel.name: channel.position for channel in placed} | _EOG
+    return {name: np.array(position) for name, position in places.items()}
+
+
+def first_sites(count: int) -> list[str]:
+    """That many sites, from front to back, and from left to right."""
+
+    def reading_order(name: str) -> tuple[int, float]:
+        right, front, _ = _places()[name]
+        return -round(front / 0.03), right
+
+    return sorted(_cap_names()[:count], key=reading_order)
+
+
 class Cap:
-    """``channels`` runs from front to back, and from left to right."""
+    """Electrodes at these sites, and with ``eog`` three more around the eyes."""
 
-    def __init__(self, count: int) -> None:
-        named = tuple(Channel(name) for name in _cap_names())
-        everything = apply_montage(StreamInfo(sfreq=1.0, channels=named), None).channels
-        self._places = {channel.name: np.array(channel.position) for channel in everything}
+    def __init__(self, sites: Sequence[str], eog: bool) -> None:
+        eeg = StreamInfo(sfreq=1.0, channels=tuple(Channel(name) for name in sites))
+        ocular = [Channel(name, "eog") for name in _EOG if eog]
+        self.channels = (*apply_montage(eeg, None).channels, *ocular)
+        self.positions: Float64 = np.array([_places()[each.name] for each in self.channels])
 
-        def reading_order(channel: Channel) -> tuple[int, float]:
-            right, front, _ = self._places[channel.name]
-            return -round(front / 0.03), right
-
-        self.channels = tuple(sorted(everything[:count], key=reading_order))
-        self.positions: Float64 = np.array([channel.position for channel in self.channels])
-
-    def pattern(self, centre: str, width_m: float) -> Float64:
+    def pattern(self, centre: str, width_m: float, displacement: Float64 | float = 0.0) -> Float64:
         """A Gaussian topography, (n_channels,): 1 at ``centre``, with an SD of ``width_m``."""
-        distances = np.linalg.norm(self.positions - self._places[centre], axis=1)
+        distances = np.linalg.norm(self.positions - (_places()[centre] + displacement), axis=1)
         weights: Float64 = np.exp(-0.5 * (distances / width_m) ** 2)
         return weights
+
+    def ocular_pattern(self, direction: Position, unit_at: str) -> Float64:
+        """The topography of a dipole in each eye, (n_channels,), scaled to 1 at a site.
+
+        It falls as cos(angle) / distance^1.7. The square of an open medium would fall faster
+        than blinks do over the scalp.
+        """
+        offsets = np.vstack([self.positions, _places()[unit_at]])[:, None] - _EYES
+        potentials = (offsets @ direction / np.linalg.norm(offsets, axis=2) ** 2.7).sum(axis=1)
+        weights: Float64 = potentials[:-1] / potentials[-1]
+        return weights
+
+
+class Drift:
+    """The electrodes' slow potentials: sines of 0.01 to 0.3 Hz, the slowest being the largest."""
+
+    def __init__(self, n_channels: int, rms_uv: float, seed: int) -> None:
+        generator = np.random.default_rng([seed, 8])
+        hz = np.geomspace(0.01, 0.3, 12) * generator.uniform(0.9, 1.1, 12)
+        sizes = np.tile(rms_uv * np.sqrt((1 / hz) / (1 / hz).sum()), 2)
+        self._radians_per_s = 2 * np.pi * hz
+        self._weights = generator.standard_normal((n_channels, len(sizes))) * sizes
+
+    def at(self, times: Float64) -> Float64:
+        """Channels x ``times`` (s), in microvolts."""
+        phases = np.outer(self._radians_per_s, times)
+        drift: Float64 = self._weights @ np.vstack([np.sin(phases), np.cos(phases)])
+        return drift
 
 
 class Background:

@@ -17,6 +17,13 @@ def test_the_seed_alone_decides_the_data():
     np.testing.assert_array_equal(shorter.stamps, np.arange(2560) / 512)
 
 
+def test_the_oddball_gives_the_samples_that_were_released():
+    data = play("sim://?trials=30&channels=64&rate=2048&seed=3&blinks=40").data
+    assert data.shape == (59597, 65)
+    np.testing.assert_allclose(data[[700, 1500], 0], [-9.740418, 1.058889], atol=1e-4)
+    assert np.abs(data).mean(dtype=float) == pytest.approx(10.540281, rel=1e-5)
+
+
 @pytest.mark.parametrize("count", [1, 2, 19, 64, 256])
 def test_any_cap_has_cz_and_distinct_positions(count):
     info = open_source(f"sim://?channels={count}").info
@@ -79,7 +86,14 @@ def test_by_default_most_trials_are_accepted_and_the_response_is_soon_detected()
 
 @pytest.mark.parametrize(
     ("rest", "cause"),
-    [("?chanels=8", "Did you mean 'channels'"), ("?channels=257", "256"), ("rate=9", "question")],
+    [
+        ("?chanels=8", "Did you mean 'channels'"),
+        ("?channels=257", "256"),
+        ("rate=9", "question"),
+        ("?paradigm=p300", "n400, p3"),
+        ("?paradigm=P3&oddball=0.5", "own odds"),
+        ("?paradigm=n400&interval=1", "1.4 s or more"),
+    ],
 )
 def test_bad_options_are_explained(rest, cause):
     with pytest.raises(InputError, match=cause):
