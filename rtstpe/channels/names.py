@@ -60,15 +60,22 @@ def are_bank_names(names: Iterable[str]) -> bool:
     return any(re.fullmatch(r"[abd]\d\d?", site) and site not in ("a1", "a2") for site in sites)
 
 
-def mastoids(names: Sequence[str]) -> tuple[str, str]:
-    """The left and right mastoid channels, or failing those the earlobes, or TP9 and TP10."""
+def mastoids(names: Sequence[str], *, one_may_lack: bool = False) -> tuple[str, str]:
+    """The left and right mastoid channels, or failing those the earlobes, or TP9 and TP10.
+
+    With ``one_may_lack`` and no whole pair, a lone one comes with its partner's usual name.
+    """
     by_site = {site_of(name): name for name in reversed(names)}
     if are_bank_names(names):
-        by_site.pop("a1", None)
+        by_site = {site: name for site, name in by_site.items() if site not in ("a1", "a2")}
     for left, right in _MASTOID_PAIRS:
         if left in by_site and right in by_site:
             return by_site[left], by_site[right]
+    for left, right in _MASTOID_PAIRS if one_may_lack else ():
+        if left in by_site or right in by_site:
+            return by_site.get(left, left.upper()), by_site.get(right, right.upper())
     raise InputError(
         "No pair of mastoid channels (M1 and M2, A1 and A2, TP9 and TP10) was found. "
-        "Name the two, as in --reference EX1,EX2."
+        "Name the two, as in --reference EX1,EX2. If the signal was recorded against one of them, "
+        "also name that with --recording-reference."
     )

@@ -31,9 +31,9 @@ class RejectByAmplitude:
         self._selection, self._limit_uv = selection, limit_uv
 
     def apply(self, draft: Draft) -> Rejection | None:
-        worst, peak = _worst_channel(draft.samples, self._selection.picks, draft.bad)
+        worst, peak = _worst_channel(draft.samples, self._selection.outputs, draft.bad)
         if peak <= self._limit_uv:
             return None
-        name, beyond = self._selection.names[worst], f"beyond {self._limit_uv:g} uV"
+        name, beyond = self._selection.all_names[worst], f"beyond {self._limit_uv:g} uV"
         reason = f"{peak:.0f} uV on {name}, {beyond}"
         return Rejection(Cause.AMPLITUDE, reason, general_reason=f"{name} went {beyond}")

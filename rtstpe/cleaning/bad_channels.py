@@ -37,7 +37,8 @@ class FindBadChannels:
         self._needed = selection.in_reference.copy()
         self._needed[selection.picks] = True
         self._needed_eeg = self._needed & (selection.is_eeg | selection.in_reference)
-        self._named_reference = selection.in_reference & (not selection.average)
+        self._named_reference = selection.in_reference & ~selection.is_recording_reference
+        self._named_reference &= not selection.average
 
     def apply(self, draft: Draft) -> Rejection | None:
         selection, ranges = self._selection, _peak_to_peak(draft.samples)

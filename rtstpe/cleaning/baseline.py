@@ -20,10 +20,10 @@ def _subtract_baseline(samples: Float64, start: int, stop: int) -> None:
 
 
 class SubtractBaseline:
-    """Subtracts each channel's mean up to and including time zero, if the epoch starts earlier."""
+    """Subtracts each channel's mean over the baseline, with both ends included as in MNE."""
 
     def __init__(self, layout: EpochLayout) -> None:
-        self._stop = int((layout.times <= 1e-9).sum()) if layout.tmin < 0 else 0
+        self._window = layout.baseline_window
 
     def apply(self, draft: Draft) -> None:
-        _subtract_baseline(draft.samples, 0, self._stop)
+        _subtract_baseline(draft.samples, self._window.start, self._window.stop)

@@ -7,8 +7,8 @@ from rtstpe.stream.selection import Selection
 
 
 @kernel(fastmath={"reassoc"})
-def _subtract_mean(samples: Float64, reference: Bools) -> None:
-    members = reference.sum()
+def _subtract_mean(samples: Float64, reference: Bools, absent: int) -> None:
+    members = reference.sum() + absent
     for at in range(len(samples) if members else 0):
         total = 0.0
         for channel in range(samples.shape[1]):
@@ -25,4 +25,5 @@ class Rereference:
         self._selection = selection
 
     def apply(self, draft: Draft) -> None:
-        _subtract_mean(draft.samples, self._selection.reference_without(draft.bad))
+        reference = self._selection.reference_without(draft.bad)
+        _subtract_mean(draft.samples, reference, len(self._selection.absent_reference))

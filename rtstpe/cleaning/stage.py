@@ -7,6 +7,7 @@ from rtstpe.cleaning.amplitude import RejectByAmplitude
 from rtstpe.cleaning.bad_channels import FindBadChannels
 from rtstpe.cleaning.bad_spans import BadSpan, RejectBadSpans
 from rtstpe.cleaning.baseline import SubtractBaseline
+from rtstpe.cleaning.derived import DeriveChannels
 from rtstpe.cleaning.reference import Rereference
 from rtstpe.cleaning.step import Draft, Step
 from rtstpe.model.causes import Rejection
@@ -38,7 +39,7 @@ class CleaningStage:
     def __init__(
         self, selection: Selection, layout: EpochLayout, settings: CleaningSettings
     ) -> None:
-        self._picks = selection.picks
+        self._outputs = selection.outputs
         self._bad_spans = RejectBadSpans(layout)
         self._steps: list[Step] = [
             self._bad_spans,
@@ -46,6 +47,8 @@ class CleaningStage:
             Rereference(selection),
             SubtractBaseline(layout),
         ]
+        if selection.derived.names:
+            self._steps.append(DeriveChannels(selection))
         if settings.reject:
             self._steps.append(RejectByAmplitude(selection, settings.reject))
 
@@ -60,5 +63,5 @@ class CleaningStage:
         for step in self._steps:
             if rejection := step.apply(draft):
                 return rejection
-        data = _picked_rows(draft.samples, self._picks, draft.missing)
-        return Epoch(draft.outcome, data, ~draft.bad[self._picks])
+        data = _picked_rows(draft.samples, self._outputs, draft.missing)
+        return Epoch(draft.outcome, data, ~draft.bad[self._outputs])

@@ -104,4 +104,6 @@ def given_values(flags: Mapping[str, Any]) -> dict[str, Any]:
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     config = given.pop("config", None)
-    return overridden(read_settings_file(config) if config else {}, given)
+    filed = read_settings_file(config) if config else {}
+    # Whoever gives tables and --event in one command means both.
+    return overridden(filed, given) | {key: filed[key] for key in filed.keys() & {"condition"}}

@@ -9,6 +9,9 @@ from rtstpe.arrays import Float64
 from rtstpe.model.component import Component
 from rtstpe.model.items import Position
 
+#: The default baseline, in seconds. An epoch that starts no earlier than its event then has none.
+UP_TO_THE_EVENT = (-np.inf, 0.0)
+
 
 @dataclass(frozen=True)
 class EpochLayout:
@@ -23,6 +26,12 @@ class EpochLayout:
     positions: tuple[Position | None, ...] = ()
     #: The channels that are not EEG, and so are no evidence of a response.
     not_eeg: tuple[str, ...] = ()
+    #: The times between which each trial's mean was subtracted, if any was.
+    baseline_s: tuple[float, float] | None = UP_TO_THE_EVENT
+    #: The derived channels that hold nothing beyond the others, and so cannot help to cancel noise.
+    redundant: tuple[str, ...] = ()
+    #: The derived channels whose sign follows the condition, and so gives the condition away.
+    lateral: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -36,6 +45,13 @@ class EpochLayout:
         """The samples from one time to another, both included."""
         start = np.searchsorted(self.times, from_ms / 1000 - 1e-9)
         return slice(int(start), int(np.searchsorted(self.times, to_ms / 1000 + 1e-9)))
+
+    @cached_property
+    def baseline_window(self) -> slice:
+        """The baseline's samples. It is empty if there is no baseline."""
+        if self.baseline_s is None or (self.baseline_s == UP_TO_THE_EVENT and self.tmin >= 0):
+            return slice(0, 0)
+        return self.window(1000 * self.baseline_s[0], 1000 * self.baseline_s[1])
 
     @cached_property
     def response_window(self) -> slice:

@@ -4,9 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from rtstpe.settings.condition import Condition, Side
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
     ANY_CASE,
+    ONE_OR_MORE,
     Events,
     Integer,
     Number,
@@ -84,8 +86,22 @@ class EventSettings(Strict):
             "each code is a condition",
             see="processing.md#labels-and-conditions",
             repeatable=True,
+            decides="condition",
         ),
     ] = Field(default_factory=dict)
+    condition: Annotated[
+        tuple[Condition, ...],
+        ONE_OR_MORE,
+        Field(max_length=4 * MAX_CONDITIONS),
+        Setting(
+            Group.EVENTS,
+            None,
+            "Conditions that depend on the events before and after a marker, or that have a side. "
+            "They have no flag.",
+            see="conditions.md",
+            decides="event",
+        ),
+    ] = ()
     repeat_window: Annotated[
         Annotated[Number, Field(ge=0, le=10)] | None,
         Setting(
@@ -126,12 +142,39 @@ class EventSettings(Strict):
         Setting(Group.LIMITS, "S", "Skip the stimuli after this time of a recording."),
     ] = None
 
+    @property
+    def conditions(self) -> list[Condition]:
+        """Every definition: the tables, and then those of ``event``. A name may have several."""
+        plain = (Condition(name=name, codes=codes) for name, codes in self.event.items())
+        return [*self.condition, *plain]
+
+    @property
+    def condition_codes(self) -> dict[str, tuple[str, ...]]:
+        """The conditions that the user has named, in order, each with its codes."""
+        codes: dict[str, tuple[str, ...]] = {}
+        for each in self.condition:
+            codes[each.name] = codes.get(each.name, ()) + each.codes
+        return codes | self.event
+
+    @property
+    def sides(self) -> dict[str, Side]:
+        return {each.name: each.side for each in self.condition if each.side}
+
     @model_validator(mode="after")
     def _check_events(self) -> Self:
         if self.stop is not None and self.stop <= self.start:
             raise ValueError(f"stop ({self.stop:g} s) must be after start ({self.start:g} s).")
-        if len(self.event) > MAX_CONDITIONS:
+        if len(self.condition_codes) > MAX_CONDITIONS:
             raise ValueError(f"At most {MAX_CONDITIONS} conditions are possible. Merge some codes.")
         if not all(name and codes for name, codes in self.event.items()):
             raise ValueError("An event needs a name and a code, as in --event target=2.")
+        sides = self.sides
+        for each in self.condition:
+            if each.name in self.event:
+                raise ValueError(f"'{each.name}' is both an event and a [[condition]]. Keep one.")
+            if each.side != sides.get(each.name):
+                raise ValueError(
+                    f"The tables of the condition '{each.name}' differ in their side. Give each "
+                    f"side a name of its own, such as {each.name}/left."
+                )
         return self

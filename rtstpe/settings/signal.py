@@ -1,19 +1,22 @@
 """Settings for the way from the raw signal to clean epochs."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from rtstpe.model.component import Component
+from rtstpe.model.layout import UP_TO_THE_EVENT
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
     MAY_BE_OFF,
     ONE_OR_MORE,
+    Definitions,
     Integer,
     Names,
     Number,
     Pair,
     Positive,
+    is_off,
 )
 from rtstpe.text.validation import Strict
 
@@ -59,6 +62,28 @@ class ChannelSettings(Strict):
             "none; average for BioSemi",
         ),
     ] = ()
+    recording_reference: Annotated[
+        str | None,
+        Setting(
+            Group.CHANNELS,
+            "NAME",
+            "The electrode that the signal was recorded against. A new reference that includes it "
+            "counts it as zero, although it is absent or flat.",
+            see="derived-channels.md#linked-mastoids",
+        ),
+    ] = None
+    derive: Annotated[
+        Definitions,
+        Field(max_length=64),
+        Setting(
+            Group.CHANNELS,
+            "NAME=EXPR",
+            "A channel made from others, such as 'ROI=mean(Pz,P3,P4)', 'VEOG=Fp2 - VEOG_lower' or "
+            "'N2pc=lateral(PO7,PO8)'. There may be up to 64.",
+            see="derived-channels.md",
+            repeatable=True,
+        ),
+    ] = Field(default_factory=dict)
     scale: Annotated[
         Positive,
         Setting(Group.CHANNELS, "FACTOR", "Multiply the signal, if its unit was declared wrongly."),
@@ -106,6 +131,20 @@ class EpochSettings(FilterSettings):
         Field(le=5),
         Setting(Group.EPOCHS, "S", "The epoch's end, at most 5 s after the stimulus."),
     ] = 0.5
+    baseline: Annotated[
+        Pair | None,
+        Setting(
+            Group.EPOCHS,
+            "FROM TO",
+            "Subtract each trial's mean between these times, in seconds.",
+            "tmin to 0",
+            see="processing.md#baseline",
+            decides="no_baseline",
+        ),
+    ] = None
+    no_baseline: Annotated[
+        bool, Setting(Group.EPOCHS, "", "Subtract no baseline.", decides="baseline")
+    ] = False
     lookahead: Annotated[
         Number,
         Field(ge=0, le=5),
@@ -133,10 +172,25 @@ class EpochSettings(FilterSettings):
         Component(name="P200", polarity="pos", from_ms=150, to_ms=250),
     )
 
+    @property
+    def baseline_s(self) -> tuple[float, float] | None:
+        """As `EpochLayout.baseline_s`."""
+        return None if self.no_baseline else self.baseline or UP_TO_THE_EVENT
+
+    @model_validator(mode="before")
+    @classmethod
+    def _baseline_may_be_off(cls, values: dict[str, Any]) -> dict[str, Any]:
+        off = is_off(values.get("baseline"))
+        return {**values, "baseline": None, "no_baseline": True} if off else values
+
     @model_validator(mode="after")
     def _check_epoch(self) -> Self:
         if self.tmin >= self.tmax:
             raise ValueError(f"tmin ({self.tmin:g} s) must be less than tmax ({self.tmax:g} s).")
+        if self.baseline and self.no_baseline:
+            raise ValueError("baseline and no_baseline contradict each other. Keep one.")
+        if self.baseline and self.baseline[0] >= self.baseline[1]:
+            raise ValueError("The baseline must start before it ends, as in --baseline -0.2 0.")
         return self
 
 

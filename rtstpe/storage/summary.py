@@ -10,10 +10,12 @@ import numpy as np
 
 from rtstpe.errors import InputError
 from rtstpe.model.component import Component
-from rtstpe.model.layout import EpochLayout
+from rtstpe.model.layout import UP_TO_THE_EVENT, EpochLayout
 from rtstpe.storage import disk
 from rtstpe.storage.format import SUMMARY, check_version
 from rtstpe.storage.tables import unreadable
+
+_CHANNEL_LISTS = ("redundant", "lateral")
 
 
 def plain(value: Any) -> Any:
@@ -56,10 +58,13 @@ def layout_values(layout: EpochLayout) -> dict[str, Any]:
         "n_times": layout.n_times,
         "components": [str(component) for component in layout.components],
         "positions": layout.positions,
+        **({} if layout.baseline_s == UP_TO_THE_EVENT else {"baseline_s": layout.baseline_s}),
+        **{key: names for key in _CHANNEL_LISTS if (names := getattr(layout, key))},
     }
 
 
 def layout_from(values: Mapping[str, Any]) -> EpochLayout:
+    baseline = values.get("baseline_s", UP_TO_THE_EVENT)
     return EpochLayout(
         channels=tuple(values["channels"]),
         sfreq=values["sfreq"],
@@ -67,4 +72,7 @@ def layout_from(values: Mapping[str, Any]) -> EpochLayout:
         n_times=values["n_times"],
         components=tuple(Component.model_validate(text) for text in values["components"]),
         positions=tuple(at and (at[0], at[1], at[2]) for at in values["positions"]),
+        baseline_s=baseline and (baseline[0], baseline[1]),
+        redundant=tuple(values.get("redundant", ())),
+        lateral=tuple(values.get("lateral", ())),
     )

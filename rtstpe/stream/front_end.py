@@ -8,6 +8,7 @@ import numpy as np
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.channels.names import find_channel
+from rtstpe.errors import InputError
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED, Failures
@@ -85,6 +86,8 @@ class FrontEnd:
         return self._signal
 
     def mark_bad(self, channel: str, bad: bool) -> None:
+        if channel.strip().casefold() in map(str.casefold, self.selection.derived.names):
+            raise InputError(f"{channel} is derived. Mark one of the channels it is made from.")
         name = self._info.names[find_channel(channel, self._info.names)]
         if name in self.selection.names:
             self.quality.mark(self.selection.names.index(name), bad)
@@ -151,8 +154,13 @@ class FrontEnd:
         rows = buffer.rows[indices % buffer.capacity]
         reference = self.selection.reference_without(self.quality.bad | self.quality.faults["flat"])
         if reference.any():
-            rows -= rows[:, reference].mean(1, keepdims=True)
-        decimated = rows[:, self.selection.picks].T
+            members = int(reference.sum()) + len(self.selection.absent_reference)
+            rows -= rows[:, reference].sum(1, keepdims=True) / members
+        if self.selection.derived.names:
+            # Between trials there is no side, so a lateral channel shows right minus left.
+            derived = np.nan_to_num(rows) @ self.selection.derived.matrix("left")
+            rows = np.hstack([rows, derived], dtype=np.float32)
+        decimated = rows[:, self.selection.outputs].T
         return decimated, buffer.sfreq / step, buffer.seconds_at(start), start + len(indices) * step
 
     def _process(self, stretches: list[Stretch]) -> Iterator[Event]:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 from rtstpe.errors import InputError
 from rtstpe.model.items import StreamInfo
-from rtstpe.model.layout import EpochLayout
+from rtstpe.model.layout import UP_TO_THE_EVENT, EpochLayout
 from rtstpe.settings.signal import EpochSettings
 from rtstpe.stream.selection import Selection
 
@@ -39,17 +40,20 @@ class EpochGeometry:
             step = max(1, int(info.sfreq / rate + 1e-3))
             first = math.ceil(round(settings.tmin * info.sfreq) / step) * step
             n_times = (round(settings.tmax * info.sfreq) - first) // step + 1
-        channels = [info.channels[column] for column in selection.columns[selection.picks]]
+        derived, names = selection.derived, selection.all_names
+        positions = [info.channels[column].position for column in selection.columns]
+        positions += [None] * len(derived.names)
         layout = EpochLayout(
-            channels=tuple(channel.name for channel in channels),
+            channels=tuple(names[at] for at in selection.outputs),
             sfreq=info.sfreq / step,
             tmin=first / info.sfreq,
             n_times=n_times,
             components=settings.component,
-            positions=tuple(channel.position for channel in channels),
-            not_eeg=tuple(
-                selection.names[at] for at in selection.picks if not selection.is_eeg[at]
-            ),
+            positions=tuple(positions[at] for at in selection.outputs),
+            not_eeg=selection.not_eeg,
+            baseline_s=settings.baseline_s,
+            redundant=tuple(derived.redundant(selection.recorded_outputs)),
+            lateral=tuple(compress(derived.names, derived.is_lateral)),
         )
         check_layout(layout)
         last = first + (n_times - 1) * step + round(settings.lookahead * info.sfreq)
@@ -77,6 +81,15 @@ def check_layout(layout: EpochLayout) -> None:
             "if the epochs come ready cut, cut them again."
         )
     start_ms, end_ms, slack = layout.tmin * 1000, layout.times[-1] * 1000, 1000 / layout.sfreq
+    if layout.baseline_s and layout.baseline_s != UP_TO_THE_EVENT:
+        (first, last), window = layout.baseline_s, layout.baseline_window
+        outside = 1000 * first < start_ms - slack or 1000 * last > end_ms + slack
+        if outside or window.start == window.stop:
+            raise InputError(
+                f"The baseline, {first:g} to {last:g} s, must lie within the epoch, "
+                f"{start_ms / 1000:.3g} to {end_ms / 1000:.3g} s, and hold a sample. Give another "
+                "--baseline (in seconds), or widen --tmin and --tmax."
+            )
     for component in layout.components:
         if component.from_ms < start_ms - slack or component.to_ms > end_ms + slack:
             raise InputError(

@@ -22,8 +22,12 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def is_off(value: Any) -> bool:
+    return value is False or (isinstance(value, str) and _word(value) in ("off", "none"))
+
+
 def _off(value: Any) -> Any:
-    return None if value is False or _word(value) in ("off", "none") else value
+    return None if is_off(value) else value
 
 
 def _integer(value: Any) -> Any:
@@ -71,11 +75,29 @@ def _events(value: Any) -> Any:
     return conditions
 
 
+def _definitions(value: Any) -> Any:
+    """``["ROI=mean(Pz,P3)"]`` as ``{"ROI": "mean(Pz,P3)"}``."""
+    if isinstance(value, Mapping):
+        pairs = [(str(name), text) for name, text in value.items()]
+    else:
+        entries = value if isinstance(value, list | tuple) else [value]
+        pairs = [str(entry).partition("=")[::2] for entry in entries]
+    defined: dict[str, str] = {}
+    for name, text in ((name.strip(), str(text).strip()) for name, text in pairs):
+        if not name or not text:
+            raise ValueError(f"'{(name or text)[:80]}' is not of the form NAME=EXPRESSION.")
+        if defined.setdefault(name, text) != text:
+            raise ValueError(f"'{name}' is defined twice. Keep one.")
+    return defined
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_integer)]
 Positive = Annotated[Number, Field(gt=0)]
 Pair = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
 Names = Annotated[tuple[str, ...], BeforeValidator(names)]
+Codes = Annotated[tuple[str, ...], BeforeValidator(_codes)]
+Definitions = Annotated[dict[str, str], BeforeValidator(_definitions)]
 Events = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_events)]
 ANY_CASE = BeforeValidator(_word)
 MAY_BE_OFF = BeforeValidator(_off)
