@@ -16,7 +16,7 @@ from rtstpe.channels.names import find_channel
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Position
-from rtstpe.model.layout import EpochLayout
+from rtstpe.model.layout import UP_TO_THE_EVENT, EpochLayout
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.numerics.flat import CONSTANT_UV, is_flat
 
@@ -36,6 +36,7 @@ def trials_from_mne(epochs: Any, settings: Settings) -> TrialSet:
         len(epochs.times),
         settings.component,
         tuple(_position(epochs.info["chs"][pick]["loc"]) for pick in picks),
+        baseline_s=_baseline(epochs),
     )
     trials, good = _usable(epochs.get_data(picks, verbose="error") * 1e6)
     marked = [epochs.ch_names[find_channel(name, epochs.ch_names)] for name in settings.bad]
@@ -77,6 +78,14 @@ def _picks(epochs: Any, settings: Settings) -> list[int]:
         f"The Epochs have no EEG channel, only {listing(dict.fromkeys(kinds))}. "
         "Use set_channel_types, or name some with channels=[...]."
     )
+
+
+def _baseline(epochs: Any) -> tuple[float, float]:
+    """One that is not the usual tells the methods where a trial's level is to be kept."""
+    first, last = epochs.baseline or (epochs.tmin, 0.0)
+    usual = first <= epochs.tmin and abs(last) * epochs.info["sfreq"] < 1
+    inside = epochs.tmin <= first < last <= epochs.tmax
+    return (float(first), float(last)) if inside and not usual else UP_TO_THE_EVENT
 
 
 def _position(location: NDArray[np.float64]) -> Position | None:

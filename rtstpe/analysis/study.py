@@ -89,8 +89,7 @@ class Pool:
             own = real.conditions == name
             residuals[own] -= np.nan_to_num(real.select(own).average()[0])
         surrogates = iaaft(np.nan_to_num(residuals), rng)
-        if real.layout.tmin < 0:
-            baseline = real.layout.times <= 1e-9
+        if (baseline := real.layout.baseline_window).stop:
             surrogates -= surrogates[:, baseline].mean(axis=1, keepdims=True)
         name = "IAAFT surrogates of the residuals"
         if quiet and len(quiet.epochs):

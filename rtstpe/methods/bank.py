@@ -12,6 +12,7 @@ from rtstpe.methods.protocol import Estimate, Job, Method, MethodOptions
 from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Epoch, Measures, Trial
+from rtstpe.model.trial_set import with_channels
 from rtstpe.numerics.linear_measures import LinearMeasures, LinearValues
 from rtstpe.numerics.peaks import measure_peaks
 
@@ -47,16 +48,18 @@ class EstimatorBank:
     def __init__(self, methods: ActiveMethods, layout: EpochLayout, window: int | None) -> None:
         self._methods, self._attempt = methods, methods.attempt
         self._layout, self._window = layout, window
+        #: These combine channels into their own, so they do not get the redundant ones.
+        self._combining = {m.name for m, _ in methods.chosen if m.channels and layout.redundant}
         self._estimators = {method.name: self._build(method, own) for method, own in methods.chosen}
         self._linear = LinearMeasures(layout, len(layout.channels), window)
         #: For the methods that have channels of their own, and do not measure those themselves.
         self._own_linear: dict[str, LinearMeasures] = {}
 
     def apply(self, name: str, epoch: Epoch) -> Estimate | None:
-        return self._attempt(name, lambda: self._estimators[name].apply(epoch.data, epoch.good))
+        return self._attempt(name, lambda: self._estimators[name].apply(*self._input(name, epoch)))
 
     def plan(self, name: str, epoch: Epoch) -> Job | None:
-        given = epoch.data, epoch.good, epoch.outcome.trial
+        given = *self._input(name, epoch), epoch.outcome.trial
         return self._attempt(name, lambda: self._estimators[name].plan(*given))
 
     def linear_values(self, epoch: Epoch) -> LinearValues:
@@ -106,13 +109,26 @@ class EstimatorBank:
     def _build(self, method: Method, options: MethodOptions) -> Any:
         # A built-in method that cannot be built has been given unfit settings: refuse the run.
         if method.name in BUILT_IN:
-            return method.build(self._layout, options)
-        return self._attempt(method.name, method.build, self._layout, options)
+            return method.build(self._layout_for(method), options)
+        return self._attempt(method.name, method.build, self._layout_for(method), options)
+
+    def _layout_for(self, method: Method) -> EpochLayout:
+        layout = self._layout
+        return (
+            with_channels(layout, layout.independent) if method.name in self._combining else layout
+        )
+
+    def _input(self, name: str, epoch: Epoch) -> tuple[Float32, Bools]:
+        if name in self._combining:
+            return epoch.data[self._layout.independent], epoch.good[self._layout.independent]
+        return epoch.data, epoch.good
 
     def _learn_epoch(self, epoch: Epoch) -> None:
         self._linear.learn(epoch.data, epoch.good)
         for name, estimator in self._estimators.items():
-            self._attempt(name, lambda each: each.learn(epoch.data, epoch.good), estimator)
+            self._attempt(
+                name, lambda each, given: each.learn(*given), estimator, self._input(name, epoch)
+            )
 
     def _attribute(self, name: str, key: str) -> Any:
         estimator = self._estimators.get(name)

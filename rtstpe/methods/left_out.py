@@ -65,16 +65,16 @@ class LeftOutBank(EstimatorBank):
     def _fit(self, method: Method, options: MethodOptions, epochs: Iterable[Epoch]) -> None:
         first = self._estimators[method.name]
         if can_leave_out(first):
-            first.fit(Repeatable(lambda: ((epoch.data, epoch.good) for epoch in epochs)))
+            first.fit(Repeatable(lambda: (self._input(method.name, epoch) for epoch in epochs)))
             return
-        build = partial(method.build, self._layout, options)
+        build = partial(method.build, self._layout_for(method), options)
         estimators = [first, *(build() for _ in range(FOLDS - 1))]
         self._folds[method.name] = options.seed, estimators
         for epoch in epochs:
             left_out = _fold_of(epoch.outcome.trial, options.seed)
             for fold, estimator in enumerate(estimators):
                 if fold != left_out:
-                    estimator.learn(epoch.data, epoch.good)
+                    estimator.learn(*self._input(method.name, epoch))
 
     def _left_out(self, name: str, verb: str, epoch: Epoch, *more: int) -> Any:
         if name in self._folds:
@@ -83,4 +83,4 @@ class LeftOutBank(EstimatorBank):
         else:
             # A sham epoch is none of the fitted trials, and is uncorrelated with their average.
             call = getattr(self._estimators[name], verb if epoch.sham else f"{verb}_left_out")
-        return call(epoch.data, epoch.good, *more)
+        return call(*self._input(name, epoch), *more)

@@ -54,6 +54,17 @@ class EpochLayout:
         return self.window(1000 * self.baseline_s[0], 1000 * self.baseline_s[1])
 
     @cached_property
+    def response_start_ms(self) -> float:
+        """When a response may begin: at the event, or at an earlier window or end of baseline."""
+        baseline_end_ms = 1000 * self.baseline_s[1] if self.baseline_s else 0.0
+        return min(0.0, baseline_end_ms, *(component.from_ms for component in self.components))
+
+    @cached_property
+    def independent(self) -> list[int]:
+        """The channels that are not ``redundant``."""
+        return [at for at, name in enumerate(self.channels) if name not in self.redundant]
+
+    @cached_property
     def response_window(self) -> slice:
         """The samples that span all components."""
         first = min(component.from_ms for component in self.components)

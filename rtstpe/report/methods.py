@@ -40,7 +40,7 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
 
 def _preprocessing(run: StoredRun) -> Iterator[str]:
     settings, layout, source = run.settings, run.layout, run.summary["source"]
-    count = len(layout.channels)
+    count = len(layout.channels) - len(settings.derive)
     yield (
         f"EEG sampled at {source['sfreq']:g} Hz ({count} channel{'s' * (count > 1)}) was processed "
         f"with rtstpe {run.summary['rtstpe_version']}."
@@ -67,10 +67,19 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
     delay = settings.stimulus_delay
     origin = f", time zero being {delay * 1000:g} ms after the marker" if delay else ""
     baseline = ", and the pre-stimulus mean was subtracted" if layout.tmin < 0 else ""
+    if settings.no_baseline:
+        baseline = ", and no baseline was subtracted"
+    elif settings.baseline:
+        first, last = (1000 * each for each in settings.baseline)
+        baseline = f", and the mean from {first:g} to {last:g} ms was subtracted"
     yield (
         f"Epochs ran from {layout.tmin * 1000:.0f} to {layout.times[-1] * 1000:.0f} ms at "
         f"{layout.sfreq:g} Hz{origin}{baseline}."
     )
+    if settings.derive:
+        derived = "; ".join(f"{name} = {text}" for name, text in settings.derive.items())
+        meaning = " (lateral is contralateral minus ipsilateral)" if layout.lateral else ""
+        yield f"Derived channels: {derived}{meaning}."
     if any(row["cause"] == Cause.BAD_SPAN for row in run.rejections):
         yield "Epochs that overlapped a stretch marked as bad were rejected."
     accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)

@@ -23,7 +23,7 @@ class ConditionStatistics:
         self.trials = 0
         self.average = RunningMoments(layout.shape, window)
         self.detector = ResponseDetector(layout)
-        self._onset = int(np.searchsorted(layout.times, 0.0)) if layout.times[-2] > 0 else 0
+        self._onset = min(layout.window(layout.response_start_ms, np.inf).start, layout.n_times - 2)
         self._halves = [RunningMoments(layout.shape, window and window // 2) for _ in range(2)]
         self._own_channels = methods
         self._methods = {

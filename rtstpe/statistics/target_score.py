@@ -32,9 +32,10 @@ class TargetScorer:
     """Scores are higher for targets, and zero half-way between the two classes."""
 
     def __init__(self, layout: EpochLayout) -> None:
-        channels = len(layout.channels)
-        first_ms = min(0.0, *(each.from_ms for each in layout.components))
-        after = layout.window(first_ms, np.inf)
+        # A lateral channel's sign follows the trial's condition, which is what is to be judged.
+        self._rows = [at for at in layout.independent if layout.channels[at] not in layout.lateral]
+        channels = max(len(self._rows), 1)
+        after = layout.window(layout.response_start_ms, np.inf)
         self._basis = basis = DctBasis(layout, after, response_top_hz(layout.components), 96)
         count = min(max(_BAND_CHANNELS // channels, _FEWEST_BANDS), basis.size)
         edges = np.round(np.linspace(0, basis.size, count + 1)).astype(int)
@@ -59,6 +60,7 @@ class TargetScorer:
         return self._ranking.auc
 
     def score(self, trial: Float32, good: Bools) -> float | None:
+        trial, good = trial[self._rows], good[self._rows]
         if min(self._counts) < WARMUP_TRIALS or not good.any():
             return None
         centred = self._whitened(self._basis.transform(trial) - self._means.mean(axis=0), good)
@@ -68,7 +70,7 @@ class TargetScorer:
 
     def learn(self, trial: Float32, good: Bools, is_target: bool, score: float | None) -> None:
         """``score`` is what `score` gave for this trial, before its label was known."""
-        label = int(is_target)
+        trial, good, label = trial[self._rows], good[self._rows], int(is_target)
         if score is not None:
             self._ranking.add(score, label)
         if not good.any():

@@ -58,8 +58,9 @@ class AverageWaves:
         self._is_peak[:, 1:-1] = (signs * steps[:, :-1] > 0) & (signs * steps[:, 1:] <= 0)
 
     def largest(self, sign: int, among: Bools | None = None) -> Wave | None:
-        """The largest reliable wave of this sign after the stimulus, ``among`` some samples."""
-        times = self._layout.times > 0 if among is None else (self._layout.times > 0) & among
+        """The largest reliable wave of this sign in the response, ``among`` some samples."""
+        times = 1000 * self._layout.times > self._layout.response_start_ms
+        times = times if among is None else times & among
         return self._largest(sign, self._is_peak & self._reliable & times)
 
     def largest_size_uv(self, component: Component) -> float:

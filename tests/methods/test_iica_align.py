@@ -40,7 +40,7 @@ def test_a_warp_shifts_by_fractions_of_a_sample_and_back():
     warp = Warp(np.full(late.shape, 13.0 * LAYOUT.sfreq / 1000, np.float32))
     aligned = warp.aligned(late)
     np.testing.assert_allclose(aligned[0], wave(LAYOUT, N100), atol=0.05)
-    np.testing.assert_allclose(warp.restored(aligned, late, baseline=20), late, atol=0.08)
+    np.testing.assert_allclose(warp.restored(aligned, late, baseline=(0, 20)), late, atol=0.08)
 
 
 def test_it_conforms_and_its_sentence_says_what_was_done():

@@ -38,12 +38,12 @@ class Warp:
     def aligned(self, trial: Float32) -> Float32:
         return _interpolated(trial, self._samples + self.delays)
 
-    def restored(self, aligned: Float32, original: Float32, baseline: int) -> Float32:
-        """Undo `aligned`, keeping the mean of the original's first ``baseline`` samples."""
+    def restored(self, aligned: Float32, original: Float32, baseline: tuple[int, int]) -> Float32:
+        """Undo `aligned`, keeping the original's mean over a range of samples."""
         # One fixed-point step inverts a delay that changes with time.
         delays = _interpolated(self.delays, self._samples - self.delays)
         restored = _interpolated(aligned, self._samples - delays)
-        restored += (original - restored)[:, :baseline].mean(axis=1, keepdims=True)
+        restored += (original - restored)[:, slice(*baseline)].mean(axis=1, keepdims=True)
         return restored
 
     @property

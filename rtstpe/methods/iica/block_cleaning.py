@@ -122,9 +122,10 @@ def take_trial(work: Workspace, row: int, strip: Float32) -> None:
 
 
 @inner
-def restore_level(samples: Float32, strip: Float32, baseline: int) -> None:
-    """Replace a trial by its cleaned strip, keeping the mean of its first ``baseline`` samples."""
+def restore_level(samples: Float32, strip: Float32, baseline: tuple[int, int]) -> None:
+    """Replace a trial by its cleaned strip, keeping its mean over a range of samples."""
     if np.isfinite(_mean(strip, len(samples))):  # Squares overflow above 1e19 uV.
-        shift = np.float32(_mean(samples, baseline) - _mean(strip, baseline))
+        start, count = baseline[0], baseline[1] - baseline[0]
+        shift = np.float32(_mean(samples[start:], count) - _mean(strip[start:], count))
         for index in range(len(samples)):
             samples[index] = strip[index] + shift

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtstpe.errors import InputError
 from rtstpe.methods.iica.options import IicaOptions
-from rtstpe.model.layout import EpochLayout
+from rtstpe.model.layout import UP_TO_THE_EVENT, EpochLayout
 
 #: Any two samples correlate perfectly.
 SHORTEST_WINDOW = 3
@@ -20,8 +20,8 @@ class IicaRule(NamedTuple):
     stop: int
     threshold: float
     passes: int
-    #: A trial keeps the mean of this many first samples: those before the stimulus, or else all.
-    baseline: int
+    #: A trial keeps its mean from the first of these samples up to the second.
+    baseline: tuple[int, int]
     #: The first steps of ICA take one sample in this many, as filtered trials are oversampled.
     stride: int
 
@@ -43,7 +43,10 @@ def iica_rule(layout: EpochLayout, options: IicaOptions) -> IicaRule:
             f"iICA's window holds under {SHORTEST_WINDOW} samples of the epoch. Give a longer "
             "one, as in --iica-window 50 250."
         )
-    baseline = int(np.count_nonzero(layout.times < -1e-9)) or layout.n_times
+    baseline = layout.baseline_window.start, layout.baseline_window.stop
+    if layout.baseline_s in (None, UP_TO_THE_EVENT):
+        before = np.count_nonzero(1000 * layout.times < layout.response_start_ms - 1e-6)
+        baseline = 0, int(before) or layout.n_times
     stride = min(
         int(layout.sfreq / (4 * options.band[1])), layout.n_times // _FEWEST_DECIMATED_SAMPLES
     )

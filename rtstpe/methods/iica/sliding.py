@@ -153,7 +153,7 @@ class IicaJob:
 class AlignedJob:
     """The work on a trial that was shifted by ``warp``, which is undone in the result."""
 
-    def __init__(self, job: IicaJob, trial: Float32, warp: Warp, baseline: int) -> None:
+    def __init__(self, job: IicaJob, trial: Float32, warp: Warp, baseline: tuple[int, int]) -> None:
         self._job, self._trial, self._warp, self._baseline = job, trial, warp, baseline
 
     @property

@@ -82,7 +82,7 @@ class FilterDesign:
         self._polarities = np.zeros((len(components), layout.n_times), np.float32)
         for row, each in zip(self._polarities, components, strict=True):
             row[layout.window(each.from_ms, each.to_ms)] = each.sign
-        before_response = min(int((layout.times < 0).sum()), layout.response_window.start)
+        before_response = int((1000 * layout.times < layout.response_start_ms - 1e-6).sum())
         self._baseline = slice(0, before_response)
         self._eeg = ~np.isin(layout.channels, layout.not_eeg)
 
