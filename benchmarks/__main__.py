@@ -10,6 +10,7 @@ GROUPS = {
     "endurance": ["replay_scaling", "monitor", "soak"],
     "accuracy": [
         "filter_edge",
+        "high_pass",
         "denoising_quality",
         "single_trial_accuracy",
         "conditions",

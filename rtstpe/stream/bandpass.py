@@ -65,29 +65,35 @@ def _forward(
 @kernel(fastmath={"contract"})
 def filter_backward(
     ring: Float32,
+    start: int,
     first: int,
     last: int,
     step: int,
     sections: Float64,
-    lags: Ints,
+    bins: Ints,
     weights: Float64,
     out: Float64,
 ) -> None:
     """Filter from sample ``last`` back to ``first``; keep every ``step``-th from ``first`` on.
 
     ``ring`` is the forward-filtered ring buffer, (capacity, n_channels), and ``out`` is (n_times,
-    n_channels). The initial state is ``weights`` times the samples at ``lags`` before ``last``
-    (see `design_edge`).
+    n_channels). The initial state comes from the ``bins`` and ``weights`` of an `Edge`. The
+    forward filter was at rest before sample ``start``, and before a sample that is not a number.
     """
     n_channels = ring.shape[1]
     state = np.zeros((len(weights), n_channels))
-    for lag in range(len(lags)):
-        past = ring[(last - lags[lag]) % len(ring)]
-        for order in range(len(weights)):
-            weight = weights[order, lag]
-            for channel in range(n_channels):
-                state[order, channel] += weight * past[channel]
     row = np.empty(n_channels)
+    for at in range(len(bins)):
+        row[:] = 0.0
+        for lag in range(bins[at, 0], min(bins[at, 1], last - start + 1), bins[at, 2]):
+            place = (last - lag) % len(ring)
+            for channel in range(n_channels):
+                past = ring[place, channel]
+                row[channel] += 0.0 if np.isnan(past) else past
+        for order in range(len(weights)):
+            weight = weights[order, at]
+            for channel in range(n_channels):
+                state[order, channel] += weight * row[channel]
     place = last % len(ring)
     kept, rest = divmod(last - first, step)
     while kept >= 0:

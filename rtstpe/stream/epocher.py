@@ -13,7 +13,7 @@ from rtstpe.model.results import Outcome
 from rtstpe.settings.events import MAX_CONDITIONS
 from rtstpe.stream.bandpass import filter_backward
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
-from rtstpe.stream.filter_design import design_edge
+from rtstpe.stream.edge import design_edge
 from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.stillness import Still, Stillness
 
@@ -50,6 +50,7 @@ class Epocher:
         buffer: RollingBuffer,
         geometry: EpochGeometry,
         sections: Float64,
+        past_s: float,
         exact: bool,
         failures: Failures,
     ) -> None:
@@ -59,7 +60,9 @@ class Epocher:
         self._span = (geometry.layout.n_times - 1) * geometry.step
         #: It must be given the raw samples as the buffer is given the filtered ones.
         self.stillness = Stillness(buffer.rows.shape[1], buffer.sfreq, buffer.capacity, self._span)
-        self._edge = design_edge(sections, buffer.sfreq, geometry.last - geometry.first + 1)
+        length = geometry.last - geometry.first + 1
+        self._edge = design_edge(sections, buffer.sfreq, length, past_s)
+        self._past = int(past_s * buffer.sfreq)
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
     def ready(self, *, flowing: bool = True) -> Iterator[Cut]:
@@ -149,7 +152,7 @@ class Epocher:
             return segment.gap_before
         if first < 0:
             return Rejection(Cause.BEFORE_START, "the epoch starts before the first sample")
-        if first < self._buffer.oldest:
+        if max(first - self._past, segment.start) < self._buffer.oldest:
             return Rejection(Cause.MARKER_LATE, "the marker came after its samples had gone")
         return None
 
@@ -158,6 +161,7 @@ class Epocher:
         geometry = self._geometry
         filter_backward(
             self._buffer.rows,
+            self._buffer.segment_of(stimulus.index + geometry.last).start,
             stimulus.index + geometry.first,
             stimulus.index + geometry.last,
             geometry.step,

@@ -18,6 +18,7 @@ from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.clock import SampleClock, Stretch
+from rtstpe.stream.edge import past_seconds
 from rtstpe.stream.epocher import SURPLUS, Cut, Epocher
 from rtstpe.stream.filter_design import design_sections
 from rtstpe.stream.geometry import EpochGeometry, check_stream
@@ -49,7 +50,8 @@ class FrontEnd:
         geometry = EpochGeometry.of(info, settings, self.selection)
         self.layout = geometry.layout
         sections = design_sections(settings, info.sfreq)
-        seconds = HISTORY_S + (geometry.last - min(geometry.first, 0)) / info.sfreq
+        past_s = past_seconds(settings)
+        seconds = HISTORY_S + past_s + (geometry.last - min(geometry.first, 0)) / info.sfreq
         self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
         self._intake = EventIntake(info, settings, self.buffer)
         self.stimuli = self._intake.stimuli
@@ -64,7 +66,9 @@ class FrontEnd:
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
         self._rate = RateCheck(info.sfreq)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
-        self._epocher = Epocher(self.buffer, geometry, sections, info.exact_stamps, failures)
+        self._epocher = Epocher(
+            self.buffer, geometry, sections, past_s, info.exact_stamps, failures
+        )
         #: Even when every marker has its outcome, this many samples are wanted.
         self.read_until = 0
         self._new_signal = partial(

@@ -2,8 +2,9 @@ import mne
 import numpy as np
 import pytest
 
-from rtstpe import InputError, Processor, Settings
-from tests.support.synthetic import play, recording, regular, stream
+from rtstpe import InputError, Marker, Processor, Settings
+from rtstpe.model.items import Break
+from tests.support.synthetic import chunks, interleaved, play, recording, regular, stream
 from tests.support.zero_phase import trials_and_truth
 
 
@@ -31,6 +32,50 @@ def test_a_late_slow_wave_keeps_its_size_and_latency_without_look_ahead():
     ours, truth, _ = trials_and_truth(info, data, [5000])
     assert ours.argmax() == truth.argmax()
     assert ours.max() == pytest.approx(truth.max(), rel=0.03)
+
+
+SLOW = {"band": (0.1, 30), "tmax": 0.8}
+SLOW_INFO = stream(1, 250.0, exact_stamps=True)
+SECONDS = np.arange(20_000)[:, None] / 250
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(("peak_s", "sd_s", "most"), [(0.4, 0.09, 0.015), (0.7, 0.25, 0.05)])
+def test_a_slow_high_pass_keeps_the_mean_amplitude_of_slow_waves(order, peak_s, sd_s, most):
+    """Also on a drifting electrode, whose level jumped by 5 mV half a minute earlier."""
+    wave = 10 * np.exp(-0.5 * ((SECONDS - 50 - peak_s) / sd_s) ** 2)
+    data = wave + 20 * SECONDS + 5000 * (SECONDS > 20)
+    ours, truth, times = trials_and_truth(SLOW_INFO, data, [12_500], filter_order=order, **SLOW)
+    window = (times >= 0.3) & (times <= 0.6)
+    assert ours[..., window].mean() == pytest.approx(truth[..., window].mean(), rel=most)
+
+
+def test_a_slow_high_pass_keeps_real_trials_near_zero_phase(shared_data):
+    raw = mne.io.read_raw_edf(shared_data / "resting/eegmat/Subject01_1.edf", verbose="error")
+    data, info = raw.get_data(range(4), tmax=100).T * 1e6, stream(4, 500.0, exact_stamps=True)
+    ours, truth, _ = trials_and_truth(info, data, np.arange(5000, 45_000, 550), **SLOW)
+    assert (ours - truth).std() < 0.05 * truth.std()
+
+
+def slow_trial(items):
+    (trial,) = play(SLOW_INFO, items, reject="off", **SLOW).trials()
+    return trial.data
+
+
+def test_a_slow_high_pass_gives_the_same_trial_for_a_late_marker_and_forgets_a_gap():
+    data = recording(SLOW_INFO, 80, [], noise=10)
+    marker, signal = Marker(50.0, "1"), regular(SLOW_INFO, data, 100)
+    expected = slow_trial([marker, *regular(SLOW_INFO, data, 777)])
+    np.testing.assert_array_equal(slow_trial(interleaved(signal, [(17_400, marker)])), expected)
+    too_late = play(SLOW_INFO, interleaved(signal, [(19_000, marker)]), **SLOW)
+    assert too_late.outcomes == ["incomplete"]
+
+    after = chunks(data[12_000:], SECONDS[12_000:, 0])
+    alone = slow_trial([marker, *after])
+    earlier = regular(SLOW_INFO, 100 * data[:11_900], 500)
+    np.testing.assert_array_equal(slow_trial([*earlier, Break("a pause"), marker, *after]), alone)
+    data[11_000:11_010] = np.nan
+    assert np.abs(slow_trial([marker, *regular(SLOW_INFO, data, 500)]) - expected).max() < 2
 
 
 def test_large_offsets_and_mains_cause_no_transient_and_no_rejection():

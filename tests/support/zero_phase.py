@@ -7,8 +7,8 @@ from rtstpe import Marker
 from tests.support.synthetic import play, regular
 
 
-def zero_phase_epochs(data, sfreq, onsets, times, band=(1, 20)):
-    sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
+def zero_phase_epochs(data, sfreq, onsets, times, band=(1, 20), filter_order=2):
+    sections = signal.butter(filter_order, band, "bandpass", fs=sfreq, output="sos")
     filtered = signal.sosfiltfilt(sections, data.astype(float), axis=0)
     epochs = filtered[np.add.outer(onsets, np.round(times * sfreq).astype(int))].transpose(0, 2, 1)
     return epochs - epochs[..., times <= 0].mean(-1, keepdims=True)
@@ -18,5 +18,6 @@ def trials_and_truth(info, data, onsets, **settings):
     markers = [Marker(at / info.sfreq, "1") for at in onsets]
     trials = play(info, markers + regular(info, data, 500), reject="off", **settings).trials()
     times = trials[0].tmin + np.arange(trials[0].data.shape[1]) / trials[0].sfreq
-    truth = zero_phase_epochs(data, info.sfreq, onsets, times)
+    design = {name: settings[name] for name in ("band", "filter_order") if name in settings}
+    truth = zero_phase_epochs(data, info.sfreq, onsets, times, **design)
     return np.array([trial.data for trial in trials]), truth, times
