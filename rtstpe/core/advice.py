@@ -12,14 +12,14 @@ from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
 from rtstpe.model.results import Outcome
 from rtstpe.settings.stages import StageSettings
+from rtstpe.stream.edge import SLOW_HIGH_PASS_HZ, past_seconds
 
 _WAIT_FOR_CODES_S = 30.0
 _REJECTED_IN_A_ROW = 10
 #: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
 _EDGE_S = 0.2
-#: A high-pass below this (Hz) reaches for seconds past an epoch. Look-ahead of this many of its
-#: periods brings a trial within a tenth of its first distance from offline filtering.
-_SLOW_HIGH_PASS_HZ, _HIGH_PASS_PERIODS = 0.5, 0.5
+#: Look-ahead of this many periods of a high-pass leaves a tenth of the gap to offline filtering.
+_HIGH_PASS_PERIODS = 0.5
 
 OWN_AVERAGE = Notice(
     "With --average own, each trial is estimated from its own condition's average, so tests "
@@ -43,17 +43,18 @@ def filter_edge_warnings(settings: StageSettings) -> Iterator[Notice]:
         yield Notice(
             f"The window of {listing(late)} reaches into the epoch's last {_EDGE_S * 1000:g} ms, "
             "where the filter lacks the signal that follows, and can shrink a slow wave by a "
-            "fifth. Raise --tmax, or add --lookahead 0.5. Only a replay with --mode batch matches "
-            "offline filtering.",
+            "fifth. Raise --tmax or --lookahead. Only a replay with --mode batch matches offline "
+            "filtering.",
             NoticeCause.FILTER_EDGE,
         )
     low = settings.band[0]
-    if 0 < low < _SLOW_HIGH_PASS_HZ and settings.lookahead * low < _HIGH_PASS_PERIODS:
+    unmended = 0 < low < SLOW_HIGH_PASS_HZ and not past_seconds(settings)
+    if unmended and settings.lookahead * low < _HIGH_PASS_PERIODS:
         yield Notice(
-            f"A high-pass at {low:g} Hz depends on seconds of signal after each epoch, which the "
-            "live filter lacks, so single trials can differ from offline ones by a slope of a few "
-            "microvolts. A short --lookahead does not mend that. For analysis, replay with --mode "
-            "batch.",
+            f"A high-pass of order {settings.filter_order} at {low:g} Hz depends on seconds of "
+            "signal after each epoch, which the live filter lacks, so slow waves can differ from "
+            "offline ones by microvolts. A short --lookahead does not mend that. Use "
+            "--filter-order 2, or replay with --mode batch.",
             NoticeCause.FILTER_EDGE,
         )
 

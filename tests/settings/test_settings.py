@@ -74,10 +74,15 @@ def test_a_slip_in_the_file_is_named(tmp_path, line, remedy):
 
 def test_a_component_at_the_filters_edge_is_doubted():
     late = Settings(component=["N100:neg:50:150", "P300:pos:250:500"])
-    assert "window of P300 " in filter_edge_warnings(late)[0].text
-    assert not filter_edge_warnings(late.replace(lookahead=0.5)) and not filter_edge_warnings(
-        Settings()
-    )
+    assert "window of P300 " in next(filter_edge_warnings(late)).text
+    for sound in (late.replace(lookahead=0.5), late.replace(mode="batch"), Settings()):
+        assert not list(filter_edge_warnings(sound))
+
+
+def test_only_a_steep_slow_high_pass_is_doubted():
+    slow = Settings(band=(0.1, 30), lookahead=0.5)
+    assert not list(filter_edge_warnings(slow))
+    assert "--mode batch" in next(filter_edge_warnings(slow.replace(filter_order=4))).text
 
 
 def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
