@@ -9,12 +9,18 @@ from rtstpe.model.items import StreamInfo
 COMPOSITE_TRIGGERS = ("STI101", "STI 014", "Status")
 
 _PORT = re.compile(r"trig|trg|status|marker|event|stim|label|code", re.IGNORECASE)
+_SENSOR = re.compile(r"photo|diode|light|lux|ldr|audio|sound|\bmic|analog|\berg", re.IGNORECASE)
 _MARKER_INDEX = re.compile(r"(mk|marker)[ _]?(idx|index)", re.IGNORECASE)
 
 
 def is_port(name: str) -> bool:
     """Whether the name is that of a port with codes, as opposed to one line such as DIN1."""
     return name in COMPOSITE_TRIGGERS or bool(_PORT.search(name))
+
+
+def is_sensor(name: str) -> bool:
+    """Whether the name is that of a sensor of light or sound, or of an input for one."""
+    return bool(_SENSOR.search(name)) and not is_port(name)
 
 
 def is_marker_index(name: str) -> bool:

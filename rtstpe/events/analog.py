@@ -13,8 +13,10 @@ _HISTORY_S = 12.0
 _REVIEW_S = 0.1
 #: An edge takes at most this long, and noise is measured over spans of this length.
 _EDGE_S = 0.05
-#: The range of the signal must be this many standard deviations of its noise to hold a pulse.
-_RANGE_IN_SD = 11.0
+#: An edge must be this many standard deviations of the noise high, and more in a short signal.
+_EDGE_IN_SD = 11.0
+#: The lower quartile of |x - y|, for two independent standard normal variables.
+_QUARTILE_OF_STEPS = 0.45
 #: The signal must rest for this long before another event, so that a screen's flicker makes none.
 _REST_S = 0.025
 _LONGEST_PULSE_S = 1.0
@@ -192,17 +194,23 @@ def _midway(values: Float64, span: int) -> float | None:
         return None
     # The second most extreme values, so that one spike sets nothing.
     low, high = np.partition(values, [1, -2])[[1, -2]]
-    noise = np.median(values[: len(values) // span * span].reshape(-1, span).std(axis=1, ddof=1))
-    steps = abs(np.diff(values))
-    quantum = steps[steps > 0].min() if (steps > 0).sum() > 4 and steps.max() > 0 else 0.0
-    floor = quantum / 2 if quantum < steps.max() / 2 or np.median(steps) > 0 else 0.0
-    if high - low <= _RANGE_IN_SD * max(noise, floor):
-        return None
-    steepest = abs(values[span:] - values[:-span]).max()
     # The last span is left for the edge to reach its top.
-    middle = float(low + high) / 2
-    earlier = values[:-span] > middle
-    return middle if steepest > (high - low) / 2 and earlier.any() != earlier.all() else None
+    earlier, middle = values[:-span], float(low + high) / 2
+    steepest = min(abs(earlier[span:] - earlier[:-span]).max(), high - low)
+    needed = _EDGE_IN_SD * (1 + 8 * span / len(values)) * _noise(values, span)
+    is_crossed = earlier.min() <= middle < earlier.max()
+    return middle if steepest > max(needed, (high - low) / 2) and is_crossed else None
+
+
+def _noise(values: Float64, span: int) -> float:
+    """The SD between pulses: the largest of that within spans, across them, and of rounding."""
+    within = np.median(values[: len(values) // span * span].reshape(-1, span).std(axis=1, ddof=1))
+    lag = 2 * span  # Whole periods of either mains frequency.
+    across = np.percentile(abs(values[lag:] - values[:-lag]), 25) / _QUARTILE_OF_STEPS
+    steps = abs(np.diff(values))
+    quantum = steps[steps > 0].min() if (steps > 0).sum() > 4 else 0.0
+    rounding = quantum / 2 if quantum < steps.max() / 2 or np.median(steps) > 0 else 0.0
+    return float(max(within, across, rounding))
 
 
 def _phases(values: Float64, low: float, high: float, flicker: int) -> tuple[bool, Float64]:

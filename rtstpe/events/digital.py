@@ -28,7 +28,7 @@ def whole_codes(values: Float32) -> Float64:
 
 
 class DigitalDecoder:
-    """Finds the samples at which a port takes a new code. docs/processing.md gives the rules.
+    """Finds the samples at which a port takes a new code. docs/triggers.md gives the rules.
 
     Each change of level passes three steps: the idle level is taken out, which may wait until that
     is learned; the lines get time to settle; and `HeldCodes` judges the bits that only fall.
@@ -43,6 +43,8 @@ class DigitalDecoder:
         self._settle, self._fall = findings.samples(_SETTLE_S), findings.samples(_FALL_S)
         self._review = findings.samples(_REVIEW_S)
         held = {"held": True, "pulsed": False}.get(settings.trigger_mode)
+        #: A port that is never cleared rests at no code, though unused upper lines may be high.
+        self._may_idle = ~LOW_BYTE if held else -1
         self._low, self._high = HeldCodes(findings, held), HeldCodes(findings, held)
         self._value = np.float32(np.nan)
         #: The present level, and its first sample.
@@ -115,7 +117,7 @@ class DigitalDecoder:
 
     def _change(self, sample: int, level: int) -> None:
         if self._level is None:
-            self._idle = level if self._learns_idle else self._idle
+            self._idle = level & self._may_idle if self._learns_idle else self._idle
             self._level, self._code = (level, sample), self._code_of(level)
             return
         before, since = self._level
@@ -174,7 +176,7 @@ class DigitalDecoder:
             or (idle := idle_level([dwells[0], *settled], final=final)) is None
         ):
             return
-        self._undecided, self._decided_at = [], now
+        self._undecided, self._decided_at, idle = [], now, idle & self._may_idle
         if idle != self._idle:
             self._samples_at_idle = now - levels[1][1]
         self._idle = idle
@@ -233,9 +235,12 @@ class DigitalDecoder:
         events += [(sample, code & bits)] if risen else []
         self._findings.pulses += [Pulse(*event, known_at) for event in events]
         if events and self._idle and self._learns_idle:
+            may_be_a_code = self._idle & LOW_BYTE and self._idle > 0
             self._findings.warn(
                 "idle",
                 f"idles at {self._idle}, so codes are counted from that level. For the raw "
-                "values, add --trigger-idle 0.",
+                "values, add --trigger-idle 0."
+                + " If the port is never cleared, add --trigger-mode held."
+                * bool(may_be_a_code),
                 NoticeCause.TRIGGER_IDLE,
             )

@@ -67,6 +67,8 @@ class TriggerLine:
     def flush(self, final: bool) -> None:
         if self._decoder is None and len(self._trial):
             self._choose()
+        elif self._decoder is None and self._wavers and final:
+            self._decoder = self._analog
         if self._decoder is not None:
             self._decoder.flush(final)
 
@@ -74,7 +76,7 @@ class TriggerLine:
         return self._decoder.conclusions() if self._decoder else ["it never changes"]
 
     def _pass_quiet(self, values: Float32, start: int) -> int:
-        """Show both decoders the samples before the first change of code. Returns their count."""
+        """Take the samples before the first change of code. Returns their count."""
         if self._first is not None and not self._wavers and (values == self._first).all():
             return len(values)
         finite = np.isfinite(values)
@@ -82,7 +84,6 @@ class TriggerLine:
             if not finite.any():
                 return len(values)
             self._first, self._quiet_from = values[finite][0], start + int(finite.argmax())
-            self._digital.push(values[finite][:1], self._quiet_from)
         changed = finite & (whole_codes(values) != whole_codes(np.array([self._first])))
         quiet = int(changed.argmax()) if changed.any() else len(values)
         if not self._wavers and (finite & (values != self._first))[:quiet].any():
@@ -102,12 +103,13 @@ class TriggerLine:
     def _choose(self) -> None:
         trial, start = self._trial, self._end - len(self._trial)
         before = np.array([self._first], np.float32)
-        if is_analog(np.concatenate([before, trial[np.isfinite(trial)]])):
+        if is_analog(np.concatenate([before, trial[np.isfinite(trial)]]), self.findings.channel):
             if not self._wavers:
                 self._pass_constant(start)
             self._decoder = self._analog
         else:
             self._decoder = self._digital
+            self._digital.push(before, self._quiet_from)
         self._decoder.push(trial, start)
         self.findings.pulses = [
             pulse._replace(known_at=max(pulse.known_at, self._end - 1))

@@ -3,17 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtstpe import Settings
-from rtstpe.events.triggers import Trigger, TriggerDecoder
+from tests.support import trigger_lines
 from tests.support.synthetic import play, recording, regular, stream
 
 
-def decode(values, size=1000, sfreq=500.0, mask=None, **settings):
-    info = stream(0, sfreq, trigger=True, trigger_mask=mask)
-    decoder = TriggerDecoder.of(info, Settings(**settings))
-    data = np.array(values, np.float32)[:, None]
-    found = [e for at in range(0, len(data), size) for e in decoder.push(data[at : at + size], at)]
-    return [(e.sample, int(e.label)) for e in found + decoder.flush() if isinstance(e, Trigger)]
+def decode(*arguments, **settings):
+    return trigger_lines.decode(*arguments, **settings).events
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 100])

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from click.testing import CliRunner
 
 from rtstpe import Settings
+from rtstpe.cli.main import cli
 from rtstpe.events.triggers import Trigger, TriggerDecoder
 from rtstpe.model.items import Notice
 from tests.support.synthetic import stream
@@ -35,6 +37,13 @@ def decode(values, size=1000, sfreq=500.0, mask=None, **settings):
     found = [e for at in range(0, len(data), size) for e in decoder.push(data[at : at + size], at)]
     found += decoder.flush()
     return Decoded(found, "; ".join(decoder.conclusions()["Trig"]))
+
+
+def info_of(source, *flags):
+    """What ``rtstpe info`` prints."""
+    result = CliRunner().invoke(cli, ["info", str(source), *flags], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
 
 
 def onsets_of(count, sfreq, interval=1.0, first=2.0, seed=0):
