@@ -19,6 +19,7 @@ from rtstpe.model.items import Change, Chunk, ClockOffset
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Outcome, Result, Trial
 from rtstpe.run.opening import open_source
+from rtstpe.settings.learning import NO_QUESTIONS
 from rtstpe.storage.format import RECORDING
 from rtstpe.stream.source import Address
 
@@ -89,11 +90,11 @@ def _room_in_pauses(run: Processing, layout: EpochLayout) -> int:
 
 def _cut(recording: str, settings: Settings, layout: EpochLayout, channel: int) -> Float32:
     """Process back-to-back epochs as the trials were, and keep those that are clear of events."""
-    everything = dict.fromkeys(("stop", "trials", "duration", "stop_at_noise", "target"))
+    everything = dict.fromkeys(("stop", "trials", "duration"))
     settings = settings.replace(
         **everything,
+        **NO_QUESTIONS,
         start=0,
-        stop_on_detection=False,
         event={},
         methods=(),
         rule=(),

@@ -7,8 +7,14 @@ import click
 
 from rtstpe.config.flags import SettingsCommand, settings_from
 
+#: The analyses have no use for a run's questions and goals.
+_OF_A_RUN = (
+    *("contrast", "site", "wanted_sme"),
+    *("stop_on_detection", "stop_at_noise", "stop_at_sme", "stop_on_contrast"),
+)
 
-@click.command(cls=SettingsCommand, without=["LIVE", "stop_on_detection", "stop_at_noise"])
+
+@click.command(cls=SettingsCommand, without=["LIVE", *_OF_A_RUN])
 @click.argument("source", metavar="DIR|FILE")
 @click.option(
     "--only",

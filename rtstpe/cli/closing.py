@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from rtstpe.errors import printable
+from rtstpe.text.answers import answer_line
 
 
 def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
@@ -16,6 +17,10 @@ def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
         click.echo(f"{printable(condition)}: {outcomes}; {response}.")
     if not summary["counts"]:
         click.echo("There were no trials.")
+    for answer in summary["answers"]:
+        click.echo(printable(answer_line(answer)))
+    if resets := summary["resets_at"]:
+        click.echo(f"Averages and contrasts begin at the last reset, trial {resets[-1]}.")
     if summary["auc"] is not None:
         click.echo(f"AUC of the target score: {summary['auc']:.3f}")
     if summary["iica_skipped"]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from rtstpe.errors import listing
 from rtstpe.events.conditions import may_be_one_label, shared_codes
+from rtstpe.events.contrasts import parse_contrasts
 from rtstpe.events.labels import condition_named, spelling_of
 from rtstpe.methods.registry import find_method
 from rtstpe.model.results import FILTERED
@@ -15,6 +16,9 @@ def check_across_stages(settings: StageSettings, methods: Sequence[str]) -> None
     """Raise ValueError with the first contradiction."""
     _no_repeats((component.name for component in settings.component), "component")
     _check_events(settings)
+    contrasts = parse_contrasts(settings.contrast, settings.condition_codes)
+    if settings.stop_on_contrast and not contrasts:
+        raise ValueError('--stop-on-contrast needs a contrast. Add --contrast "NAME=A - B".')
     if settings.mode == "batch" and settings.window is not None:
         raise ValueError("A batch uses all trials at once. Give --window off, or --mode live.")
     _check_rules(settings, (FILTERED, *methods))

@@ -15,6 +15,7 @@ from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Change, Notice, StreamInfo
 from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Epoch, Outcome
+from rtstpe.settings.learning import NO_GOALS
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event
 from rtstpe.stream.scratch import ScratchList
@@ -53,9 +54,7 @@ class BatchCore(Core):
     mode, reading_share = "batch", _READ
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        asked_to_stop = settings.stop_on_detection or settings.stop_at_noise
-        unused = {"lookahead": 0.0, "stop_on_detection": False, "stop_at_noise": None}
-        super().__init__(info, settings.model_copy(update=unused))
+        super().__init__(info, settings.model_copy(update={"lookahead": 0.0, **NO_GOALS}))
         self.settings = settings
         self._folder = settings.out and settings.out.expanduser()
         self._signal = None if info.epoch_shape else self._front.keep_signal(self._folder)
@@ -65,10 +64,11 @@ class BatchCore(Core):
         self._cross_validated: set[str] = set()
         self._watch: Callable[[float], bool] = lambda share: False
         self._ended = False
-        if asked_to_stop:
-            text = (
-                "A batch uses every trial, so --stop-on-detection and --stop-at-noise do nothing."
-            )
+        if settings.goals:
+            # The recording may well have been ended by them.
+            self._stopped_by_results = True
+            flags = " and ".join(f"--{name}".replace("_", "-") for name in settings.goals)
+            text = f"A batch uses every trial, so {flags} will do nothing."
             self.first_notices.append(Notice(text, NoticeCause.BATCH_MODE))
 
     @property
@@ -79,8 +79,7 @@ class BatchCore(Core):
         self._watch = tell
 
     def summary(self) -> dict[str, Any]:
-        more = {"cross_validated": sorted(self._cross_validated), "resets_at": self._resets_at}
-        return super().summary() | more
+        return super().summary() | {"cross_validated": sorted(self._cross_validated)}
 
     def _change(self, change: Change) -> Iterable[Event]:
         if change.kind in _IN_TRIAL_ORDER:

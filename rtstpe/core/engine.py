@@ -21,6 +21,7 @@ from rtstpe.core.wave_advice import WindowAdviser
 from rtstpe.errors import InputError
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.methods.registry import BUILT_IN
+from rtstpe.model.averages import FinalAverages
 from rtstpe.model.causes import NoticeCause, Rejection
 from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.items import (
@@ -36,6 +37,7 @@ from rtstpe.model.items import (
     StreamInfo,
 )
 from rtstpe.model.results import Decision, Epoch, Metrics, Outcome, Result, Skipped, Trial
+from rtstpe.statistics.answers import RunAnswers
 from rtstpe.statistics.outcomes import OutcomeCounts
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
@@ -89,6 +91,8 @@ class Core:
         self.slow_skipped = 0
         self._last_marker_s: float | None = None
         self._stopped_because: str | None = None
+        #: How many trials there are depends on what they showed.
+        self._stopped_by_results = False
         #: The first trial after each reset of the averages.
         self._resets_at: list[int] = []
 
@@ -201,6 +205,14 @@ class Core:
         average = self._pipeline.statistics.conditions[condition].average.mean
         return Metrics(trial, condition, self._report(condition), average.astype(np.float32))
 
+    @property
+    def answers(self) -> RunAnswers:
+        """The averages and contrasts since the last reset."""
+        return self._pipeline.statistics.answers
+
+    def final_averages(self) -> FinalAverages:
+        return self._pipeline.final_averages(self._stopped_by_results)
+
     def status(self) -> dict[str, Any]:
         """The core's changing keys of the ``status`` message. Another thread may read them."""
         last_marker_s = self._last_marker_s
@@ -239,13 +251,18 @@ class Core:
                 "quality": self._front.health.fault_shares(),
                 "iica_skipped": self.slow_skipped,
                 "stopped_because": self._stopped_because,
+                "resets_at": self._resets_at,
             }
         )
         return summary
 
     def _progress(self, n_notices: int) -> dict[str, Any]:
         notices = [*self.first_notices, *self._notices][-n_notices:]
+        answers: dict[str, Any] = {"site": None, "answers": []}
+        with self.failures.guard("statistics"):
+            answers = self.answers.progress()
         return {
+            **answers,
             "counts": {name: dict(each) for name, each in self._counts.by_condition.items()},
             "detected": self._pipeline.statistics.detected(self._conditions()),
             "codes_seen": dict(self._front.stimuli.codes_seen),
@@ -359,6 +376,7 @@ class Core:
             yield from self._of_trial(epoch, self._pipeline.process(epoch))
             with self.failures.guard("statistics"):
                 if reason := self._pipeline.statistics.goal_reached(self._conditions()):
+                    self._stopped_by_results |= not self._front.stimuli.closed
                     self._stop(reason)
             with self.failures.guard("warnings"):
                 yield from map(self.note, self._advice_on_trials())

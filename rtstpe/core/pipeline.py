@@ -15,7 +15,8 @@ from rtstpe.methods.bank import ActiveMethods, EstimatorBank
 from rtstpe.methods.left_out import LeftOutBank
 from rtstpe.methods.plug_in import error_text
 from rtstpe.methods.protocol import Estimate, Method
-from rtstpe.methods.registry import find_method
+from rtstpe.methods.registry import find_method, row_order
+from rtstpe.model.averages import FinalAverages, Note
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.failures import Failures
 from rtstpe.model.items import Notice
@@ -62,7 +63,7 @@ class TrialPipeline:
         """Forget all that was learned."""
         settings = self._settings
         self.statistics = RunStatistics(
-            self._layout, self._output_channels, settings.event, settings
+            self._layout, self._output_channels, settings.condition_codes, settings
         )
         self._banks: dict[str | None, EstimatorBank] = {}
         # Built ahead, so that unfit settings fail at once.
@@ -136,6 +137,7 @@ class TrialPipeline:
         for method, _, trial in estimated:
             with self.failures.guard("statistics"):
                 statistics.add(trial, epoch.good, bank.trend_values(method, trial))
+                self.statistics.answers.add(trial, epoch.good)
         yield MetricsChanged(epoch.outcome.trial, epoch.outcome.condition)
         yield from self.failure_notices()
         for method, estimate, trial in estimated:
@@ -156,6 +158,8 @@ class TrialPipeline:
                 work.statistics.add(trial, work.epoch.good)
             # After a reset, the work's statistics are no longer the condition's.
             if self.statistics.conditions.get(trial.condition) is work.statistics:
+                with self.failures.guard("statistics"):
+                    self.statistics.answers.add(trial, work.epoch.good)
                 yield MetricsChanged(trial.trial, trial.condition)
             yield from self._check_removal(work.method, work.epoch, estimate, trial)
 
@@ -165,7 +169,14 @@ class TrialPipeline:
     def report(self, condition: str) -> dict[str, Any]:
         """The condition's statistics, and the methods' own metrics."""
         statistics, bank = self.expect(condition)
-        return bank.metrics() | statistics.report()
+        components = self.statistics.answers.report(condition)
+        return bank.metrics() | statistics.report() | {"components": components}
+
+    def final_averages(self, stopped_by_results: bool) -> FinalAverages:
+        notes = [Note.OPTIONAL_STOPPING] * stopped_by_results
+        notes += [Note.OWN_AVERAGE] * (self._settings.average == "own")
+        methods = dict(sorted(self._output_channels.items(), key=lambda pair: row_order(pair[0])))
+        return self.statistics.answers.final(methods, notes)
 
     def failure_notices(self) -> Iterator[Notice]:
         while self.methods.unreported:

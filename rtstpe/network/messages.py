@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from rtstpe.model.averages import Difference
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import FLAG_NAMES, Decision, Metrics, Outcome, Score, Trial, trial_topic
 from rtstpe.network.wire import Message
@@ -47,3 +48,13 @@ def metrics_message(metrics: Metrics, layout: EpochLayout, delay_ms: dict[str, f
         "delay_ms": dict(delay_ms),
     }
     return Message("metrics", header | metrics.statistics, metrics.average)
+
+
+def contrast_message(trial: int, difference: Difference, layout: EpochLayout) -> Message:
+    header = {
+        "trial": trial,
+        "sfreq": layout.sfreq,
+        "tmin": layout.tmin,
+        "channels": layout.channels,
+    }
+    return Message("contrast", header | difference.statistics, difference.wave)

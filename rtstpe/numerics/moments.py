@@ -62,6 +62,13 @@ class RunningMoments:
         _update(values, good, -1, rest.count, rest.mean, rest.squares)
         return rest
 
+    def columns(self, chosen: slice) -> "RunningMoments":
+        """A view of some of the values, for reading."""
+        view = RunningMoments((0, 0))
+        view.count, view.mean = self.count, self.mean[:, chosen]
+        view.squares = self.squares[:, chosen]
+        return view
+
     def variance(self) -> Float64:
         """The unbiased variance; NaN for a channel with under two trials."""
         dof = np.where(self.count > 1, self.count - 1, np.nan)

@@ -13,6 +13,7 @@ from rtstpe.methods.registry import BUILT_IN, find_method
 from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Trial
 from rtstpe.model.trial_set import TrialSet
+from rtstpe.settings.learning import NO_QUESTIONS
 from rtstpe.storage.stored_run import StoredRun
 
 #: Condition -> method -> trials x samples.
@@ -57,7 +58,7 @@ def computed_shams(
 
 
 def _shams(run: StoredRun, trials: TrialSet, methods: list[str]) -> Iterator[Trial]:
-    settings = run.settings.replace(sham=True, methods=methods, rule=(), event={}, target=None)
+    settings = run.settings.replace(sham=True, methods=methods, rule=(), event={}, **NO_QUESTIONS)
     pipeline = TrialPipeline(trials.layout, settings)
     steps = pipeline.process_all(Repeatable(lambda: map(trials.epoch, range(len(trials)))))
     wanted = (step for step in steps if not isinstance(step, SlowWork) or step.epoch.sham)

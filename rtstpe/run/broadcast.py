@@ -21,9 +21,10 @@ from rtstpe.model.results import (
     trial_topic,
 )
 from rtstpe.network.decision_markers import DecisionMarkers
-from rtstpe.network.messages import metrics_message, plain_message, trial_message
+from rtstpe.network.messages import contrast_message, metrics_message, plain_message, trial_message
 from rtstpe.network.publisher import Publisher
 from rtstpe.network.wire import Message
+from rtstpe.statistics.contrast import RunningContrast
 
 #: Events and decisions kept for a snapshot. The files have them all.
 _HISTORY_LENGTH = 20_000
@@ -43,6 +44,8 @@ class Broadcast:
         self._awaited: dict[tuple[str, int], float] = {}
         self._previous_method = ""
         self._metrics: dict[str, MetricsChanged] = {}
+        #: The newest trial of each contrast, and its number of trials then.
+        self._contrasts: dict[RunningContrast, tuple[int, int]] = {}
         self._history: deque[Outcome | Decision] = deque(maxlen=_HISTORY_LENGTH)
         self._signal_sent = 0
 
@@ -68,6 +71,11 @@ class Broadcast:
         elif isinstance(result, MetricsChanged):
             self._metrics[result.condition] = result
             send("metrics", partial(self._metrics_message, result))
+            for contrast in self._core.answers.contrasts:
+                # A slow method's trial changes the metrics, but no contrast.
+                if (count := sum(contrast.trials)) > self._contrasts.get(contrast, (0, 0))[1]:
+                    self._contrasts[contrast] = result.trial, count
+                    send("contrast", partial(self._contrast_message, contrast))
         elif isinstance(result, Skipped) and not result.sham:
             self._awaited.pop((result.method, result.trial), None)
 
@@ -78,15 +86,20 @@ class Broadcast:
 
     def forget_metrics(self) -> None:
         self._metrics.clear()
+        self._contrasts.clear()
 
     def snapshot(self) -> Iterator[Message]:
-        """The metrics, events and decisions so far. They may be encoded on another thread."""
+        """The metrics, contrasts, events and decisions so far. Another thread may encode them."""
         metrics = [self._metrics_message(each) for each in self._metrics.values()]
-        return chain(metrics, map(plain_message, list(self._history)))
+        contrasts = [self._contrast_message(each) for each in self._contrasts]
+        return chain(metrics, contrasts, map(plain_message, list(self._history)))
 
     def _metrics_message(self, changed: MetricsChanged) -> Message:
         metrics = self._core.metrics(changed.trial, changed.condition)
         return metrics_message(metrics, self._core.layout, self.delay_ms)
+
+    def _contrast_message(self, contrast: RunningContrast) -> Message:
+        return contrast_message(self._contrasts[contrast][0], contrast.report(), self._core.layout)
 
     def _signal_message(self, since: int) -> Message:
         data, sfreq, start_s, self._signal_sent = self._core.recent_signal(since)

@@ -33,11 +33,14 @@ def open_results(core: Core, source: str | Path) -> tuple[Path, ResultWriter]:
 def close_results(core: Core, writer: ResultWriter) -> dict[str, Any]:
     """Finish the files, even without the core's summary. Returns summary.json's content."""
     summary: dict[str, Any] = {}
+    final = None
+    with core.failures.guard("statistics"):
+        final = core.final_averages()
     with core.failures.guard("summary"):
         summary = core.summary()
     summary["failures"] = core.failures.rows()
     with core.failures.guard("results"):
-        summary = writer.close(summary)
+        summary = writer.close(summary, final)
     return summary
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from rtstpe.settings.answers import AnswerSettings
 from rtstpe.settings.rule import Rule
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
@@ -53,7 +54,18 @@ class LearningSettings(Strict):
     ] = None
 
 
-class StatisticsSettings(LearningSettings):
+#: The settings with which a run stops itself, at the values with which it does not.
+NO_GOALS = {
+    "stop_on_detection": False,
+    "stop_at_noise": None,
+    "stop_at_sme": None,
+    "stop_on_contrast": False,
+}
+#: With these, a pass over other trials or channels than the run's asks nothing of them.
+NO_QUESTIONS = {**NO_GOALS, "target": None, "contrast": (), "site": None}
+
+
+class StatisticsSettings(AnswerSettings, LearningSettings):
     """The running statistics, and the goals at which a run stops itself."""
 
     target: Annotated[
@@ -75,10 +87,15 @@ class StatisticsSettings(LearningSettings):
         Setting(
             Group.LIMITS,
             "UV",
-            "Stop once every condition has 10 trials or more, and the residual noise of its "
-            "median channel is below this.",
+            "Stop once every condition has 10 trials or more, and the residual noise at the "
+            "site, or else at its median channel, is below this.",
         ),
     ] = None
+
+    @property
+    def goals(self) -> list[str]:
+        """The settings that are in use to stop the run by its results."""
+        return [name for name in NO_GOALS if getattr(self, name)]
 
 
 class PipelineSettings(Strict):

@@ -8,6 +8,7 @@ from rtstpe.events.labels import condition_named
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Epoch, Score
 from rtstpe.settings.learning import StatisticsSettings
+from rtstpe.statistics.answers import RunAnswers
 from rtstpe.statistics.condition import ConditionStatistics, OutputChannels
 from rtstpe.statistics.target_score import TargetScorer
 
@@ -27,6 +28,7 @@ class RunStatistics:
         self.conditions: dict[str, ConditionStatistics] = {}
         self._layout, self._methods, self._settings = layout, methods, settings
         self._named = named
+        self.answers = RunAnswers(layout, named, settings)
         self._target = _default_target(named) if settings.target is None else settings.target
         self._scorer = None if self._target is None else TargetScorer(layout)
 
@@ -34,6 +36,7 @@ class RunStatistics:
         if condition not in self.conditions:
             window = self._settings.window
             self.conditions[condition] = ConditionStatistics(self._layout, self._methods, window)
+            self.answers.expect(condition)
         return self.conditions[condition]
 
     def score(self, epoch: Epoch) -> Iterator[Score]:
@@ -59,11 +62,16 @@ class RunStatistics:
 
     def goal_reached(self, conditions: Collection[str]) -> str | None:
         """Why the run may stop itself, if it may."""
-        if self._settings.stop_on_detection and all(self.detected(conditions).values()):
+        settings, answers = self._settings, self.answers
+        if settings.stop_on_detection and all(self.detected(conditions).values()):
             return "a response was detected"
-        limit = self._settings.stop_at_noise
+        limit = settings.stop_at_noise
         if limit and all(self._is_precise(name, limit) for name in conditions):
             return f"the residual noise is below {limit:g} uV"
+        if settings.stop_at_sme and answers.reached_sme(settings.stop_at_sme, conditions):
+            return f"the SME has reached {settings.stop_at_sme:g} uV"
+        if settings.stop_on_contrast and all(each.decided for each in answers.contrasts):
+            return "every contrast is decided"
         return None
 
     def _is_precise(self, condition: str, limit_uv: float) -> bool:
@@ -71,6 +79,8 @@ class RunStatistics:
         if statistics is None or statistics.trials < _TRIALS_FOR_NOISE:
             return False
         noise = statistics.residual_noise_uv()
+        if self.answers.site is not None:
+            noise = noise[[self.answers.site]]
         known = noise[np.isfinite(noise)]
         return bool(len(known) and np.median(known) < limit_uv)
 

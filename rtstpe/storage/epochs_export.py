@@ -44,7 +44,7 @@ def export_epochs(
     with mne.use_log_level("error"):
         outline = mne.EpochsArray(
             np.zeros((len(events), len(channels), 1)),
-            _info(channels, layout, band),
+            measurement_info(channels, layout, band),
             events,
             tmin=round(layout.tmin * layout.sfreq) / layout.sfreq,
             event_id={stored[name]: id_ for name, id_ in event_ids.items() if name in conditions},
@@ -72,7 +72,9 @@ def _drop_log(kept: set[int], outcomes: Sequence[Outcome]) -> tuple[tuple[str, .
     return tuple(() if trial in kept else (reasons.get(trial, "skipped"),) for trial in trials)
 
 
-def _info(channels: tuple[str, ...], layout: EpochLayout, band: tuple[float, float] | None) -> Any:
+def measurement_info(
+    channels: tuple[str, ...], layout: EpochLayout, band: tuple[float, float] | None
+) -> Any:
     names = fif_names.channel_names(channels)
     info = mne.create_info(names, layout.sfreq, "eeg")
     if band is not None:

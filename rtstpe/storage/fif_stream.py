@@ -69,6 +69,24 @@ def _link(following: Path, number: int) -> bytes:
     )
 
 
+def _tags(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """The kind and the bytes of each tag of a FIF file."""
+    at = 0
+    while at < len(content):
+        kind, form, size, _ = _TAG.unpack_from(content, at)
+        tag = content[at : at + _TAG.size + size]
+        at += len(tag)
+        if form == FIFF.FIFFT_ID_STRUCT:
+            # MNE puts this computer's network address here, which shared results should not carry.
+            tag = tag[: _TAG.size + 4] + bytes(8) + tag[_TAG.size + 12 :]
+        yield kind, tag
+
+
+def copy_without_address(content: bytes, file: BinaryIO) -> None:
+    """Write a FIF file that MNE has saved."""
+    file.writelines(tag for _, tag in _tags(content))
+
+
 def _copy(
     outline: bytes,
     file: BinaryIO,
@@ -76,21 +94,14 @@ def _copy(
     trials: Iterator[Float32],
     link: bytes,
 ) -> None:
-    at = 0
-    while at < len(outline):
-        kind, form, size, _ = _TAG.unpack_from(outline, at)
-        tag = outline[at : at + _TAG.size + size]
-        at += len(tag)
+    for kind, tag in _tags(outline):
         if kind == FIFF.FIFF_EPOCH:
-            size = 4 * shape[0] * shape[1] * shape[2] + 16
+            form, size = _TAG.unpack_from(tag)[1], 4 * shape[0] * shape[1] * shape[2] + 16
             file.write(_TAG.pack(kind, form, size, FIFF.FIFFV_NEXT_SEQ))
             for _, trial in zip(range(shape[0]), trials, strict=True):
                 file.write((trial.astype(np.float64) * 1e-6).astype(">f4").tobytes())
             file.write(struct.pack(">4i", *reversed(shape), 3) + link)
         elif kind == FIFF.FIFF_LAST_SAMPLE:
             file.write(_int_tag(kind, struct.unpack(">i", tag[_TAG.size :])[0] + shape[2] - 1))
-        elif form == FIFF.FIFFT_ID_STRUCT:
-            # MNE puts this computer's network address here, which shared results should not carry.
-            file.write(tag[: _TAG.size + 4] + bytes(8) + tag[_TAG.size + 12 :])
         else:
             file.write(tag)

@@ -31,7 +31,7 @@ def checksum(path: Path) -> str:
 
 def named_like_results(folder: Path) -> list[Path]:
     """The files whose names a run uses, whoever wrote them."""
-    fixed = "|".join(map(re.escape, (names.SETTINGS, names.SUMMARY, *COLUMNS)))
+    fixed = "|".join(map(re.escape, (names.SETTINGS, names.SUMMARY, names.EVOKEDS, *COLUMNS)))
     epochs = rf"({'|'.join(method_names())})-epo(-\d+)?\.fif"
     unfinished = f"({re.escape(names.UNFINISHED)})?"
     patterns = {

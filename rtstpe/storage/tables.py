@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 import orjson
 
 from rtstpe.errors import InputError
+from rtstpe.model.averages import AverageRow, ContrastRow
 from rtstpe.model.results import FLAG_NAMES, Decision, Outcome, Score, Trial
 from rtstpe.storage import format as names
 from rtstpe.storage.cells import csv_field, original_text
@@ -32,6 +33,8 @@ COLUMNS = {
     names.MEASURES: ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES),
     names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
     names.SCORES: ("trial", "condition", "score", "auc"),
+    names.AVERAGES: AverageRow._fields,
+    names.CONTRASTS: ContrastRow._fields,
 }
 TABLE_OF = {Outcome: names.TRIALS, Decision: names.DECISIONS, Score: names.SCORES}
 
@@ -52,11 +55,13 @@ def _field(value: Any) -> str:
     return "" if value is None or not math.isfinite(value) else repr(float(value))
 
 
+def line(values: Iterable[Any]) -> bytes:
+    return (",".join(map(_field, values)) + "\n").encode()
+
+
 def row(result: Outcome | Decision | Score) -> bytes:
     columns = COLUMNS[TABLE_OF[type(result)]]
-    return (
-        ",".join(_field(getattr(result, _attribute(column))) for column in columns) + "\n"
-    ).encode()
+    return line(getattr(result, _attribute(column)) for column in columns)
 
 
 @lru_cache(maxsize=8)

@@ -10,11 +10,13 @@ from typing import Any
 from rtstpe.config.file import settings_text
 from rtstpe.config.settings import Settings
 from rtstpe.methods.registry import own_channels, row_order
+from rtstpe.model.averages import FinalAverages
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import FILTERED, Decision, Outcome, Result, Score, Trial, trial_topic
 from rtstpe.storage import disk, tables
 from rtstpe.storage import format as names
+from rtstpe.storage.averages import write_evokeds, write_table
 from rtstpe.storage.backlog import Backlog
 from rtstpe.storage.fif_names import event_ids
 from rtstpe.storage.folder import occupying
@@ -92,7 +94,7 @@ class ResultWriter:
         """Some of a topic's trials, in the order they were written. Nothing after `close`."""
         return self._spools[topic].read(start, count) if topic in self._spools else []
 
-    def close(self, summary: dict[str, Any]) -> dict[str, Any]:
+    def close(self, summary: dict[str, Any], final: FinalAverages | None = None) -> dict[str, Any]:
         """Finish the files, and return summary.json's content. Look at `failure` afterwards."""
         if self._summary is None:
             with self._held:
@@ -100,6 +102,8 @@ class ResultWriter:
                     self._fail("the disk does not answer")
                     self._summary = self._summary_content(summary, {})
                 else:
+                    if final:
+                        self._save_averages(final)
                     self._summary = self._finish_files(summary)
         return self._summary
 
@@ -152,6 +156,16 @@ class ResultWriter:
         with self._noting_failure():
             write_summary(self._folder, content)
         return content
+
+    def _save_averages(self, final: FinalAverages) -> None:
+        for name, rows in ((names.AVERAGES, final.averages), (names.CONTRASTS, final.contrasts)):
+            if rows:
+                with self._noting_failure():
+                    write_table(self._folder / name, rows)
+                    self._checksums[name] = checksum(self._folder / name)
+        if final.waves:
+            with self._noting_failure():
+                write_evokeds(self._folder / names.EVOKEDS, final.waves, self._layout, self._band)
 
     def _close_table(self, name: str) -> None:
         try:

@@ -1,0 +1,156 @@
+"""The final tables: the measures of each average, and Welch's test of each contrast."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from rtstpe.arrays import Bools, Float64, Ints
+from rtstpe.model.averages import Average, AverageRow, Contrast, ContrastRow, Note
+from rtstpe.model.layout import EpochLayout
+from rtstpe.numerics.average_measures import area_latencies_ms, local_peaks
+from rtstpe.numerics.mean_estimates import pooled, welch
+from rtstpe.numerics.moments import RunningMoments
+from rtstpe.statistics.totals import MEASURES, ConditionTotals
+
+_MEAN, _AMPLITUDE, _LATENCY = range(len(MEASURES))
+#: A latency difference is left out if the sides' sizes would scale it by more than this factor.
+_MOST_DISTORTION = 4 / 3
+#: From this factor on the variance, an ordinary 5 % test errs in about 10 %.
+_NOTABLE_INFLATION = 1.4
+
+Sides = Sequence[Sequence[ConditionTotals]]
+
+
+def measured_average(
+    name: str, sides: Sides, layout: EpochLayout
+) -> tuple[Average, list[AverageRow]]:
+    """The average of one side or the difference of two, each of which must have a trial."""
+    moments = [pooled([each.waves for each in side]) for side in sides]
+    estimate, counts = welch(moments), sum(side.count for side in moments)
+    waves, errors = estimate.value[:, : layout.n_times], estimate.error
+    rows: dict[tuple[int, int], AverageRow] = {}
+    for number, component in enumerate(layout.components):
+        peaks = local_peaks(waves, layout, component)
+        areas_ms = area_latencies_ms(waves, layout, component)
+        for at, (channel, peak) in enumerate(zip(layout.channels, peaks, strict=True)):
+            cell = at, layout.n_times + number
+            rows[at, number] = AverageRow(
+                name,
+                channel,
+                component.name,
+                trials=int(np.asarray(counts)[at]),
+                mean_uv=estimate.value[cell],
+                sme_uv=errors[cell],
+                peak_uv=waves[at, peak] if peak >= 0 else np.nan,
+                peak_latency_ms=round(1000 * layout.times[peak], 6) if peak >= 0 else np.nan,
+                area_latency_ms=areas_ms[at],
+            )
+    trials = 1 / sum(1 / sum(each.trials for each in side) for side in sides)
+    return Average(name, trials, waves), [rows[key] for key in sorted(rows)]
+
+
+class ContrastTable:
+    """The rows of one contrast. A number that would mislead is left out, and a `Note` says why."""
+
+    def __init__(
+        self,
+        contrast: Contrast,
+        totals: Mapping[str, ConditionTotals],
+        layout: EpochLayout,
+        inflation: Float64,
+        notes: Sequence[Note],
+    ) -> None:
+        """``inflation`` is (n_channels, n_components). ``notes`` are those of the whole run."""
+        self._name, self._layout, self._notes = contrast.name, layout, notes
+        self._sides = [[totals[name] for name in side] for side in contrast.sides]
+        self._all = list(totals.values())
+        self._correlated: Bools = inflation.T > _NOTABLE_INFLATION
+        self._waves = [pooled([each.waves for each in side]) for side in self._sides]
+        self._peaks = self._peaks_of(pooled(self._waves))
+
+    def rows(self, method: str, own_channels: Sequence[str] | None) -> Iterator[ContrastRow]:
+        components, channels = self._layout.components, own_channels or self._layout.channels
+        shape = len(MEASURES), len(components), len(channels)
+        groups = [self._measures(side, method, shape) for side in (*self._sides, self._all)]
+        fitted = any(method in each.fitted for each in self._all)
+        notes = {note: np.zeros(shape, bool) for note in Note}
+        if not fitted:
+            self._replace_picked_peaks(groups, shape, own_channels is None)
+            notes[Note.AT_AVERAGE_PEAK][_AMPLITUDE] = True
+        *sides, everything = groups
+        counts = np.array([side.count.reshape(shape) for side in sides])
+        sizes = [each.mean.reshape(shape)[_AMPLITUDE] for each in groups]
+
+        lacking = {note: np.zeros(shape, bool) for note in Note}
+        lacking[Note.TOO_FEW_TRIALS][:] = counts[:, _MEAN].min(axis=0) < 2
+        if len(sides) == 1:
+            lacking[Note.ONE_TERM][_LATENCY if fitted else _AMPLITUDE :] = True
+        if Note.OWN_AVERAGE in self._notes:
+            lacking[Note.OWN_AVERAGE][_AMPLITUDE if fitted else _LATENCY :] = True
+            lacking[Note.OWN_AVERAGE][_MEAN] = own_channels is not None
+        # Values that exist in only a few trials are those in which the noise made a peak.
+        lacking[Note.NO_PEAK][:] = ((counts < 2) | (2 * counts < counts[:, :1])).any(axis=0)
+        if len(sides) > 1:
+            lacking[Note.NO_PEAK][_LATENCY] |= everything.count.reshape(shape)[_AMPLITUDE] == 0
+            lacking[Note.UNEQUAL_SIZE][_LATENCY] = _distorts_latency(*sizes)
+        notes[Note.OPTIONAL_STOPPING][:] = Note.OPTIONAL_STOPPING in self._notes
+        notes[Note.CORRELATED_TRIALS][:] = own_channels is None and self._correlated
+
+        estimate = welch(sides)
+        value, half = estimate.value, estimate.half_width()
+        numbers = np.reshape([value, value - half, value + half, estimate.p()], (4, *shape))
+        reasons = [note for note in _REASONS if lacking[note].any()]
+        remarks = [note for note in Note if notes[note].any()]
+        for channel, component, measure in product(*map(range, shape[::-1])):
+            cell = measure, component, channel
+            reason = next((note for note in reasons if lacking[note][cell]), None)
+            difference, low, high, p = [np.nan] * 4 if reason else numbers[:, *cell].tolist()
+            a, b = int(counts[0][cell]), int(counts[1][cell]) if len(sides) > 1 else 0
+            note = reason or " ".join(note for note in remarks if notes[note][cell])
+            labels = method, channels[channel], components[component].name, MEASURES[measure]
+            yield ContrastRow(self._name, *labels, difference, low, high, p, a, b, str(note))
+
+    def _peaks_of(self, waves: RunningMoments) -> Ints:
+        """(n_components, n_channels)."""
+        layout = self._layout
+        average = waves.mean[:, : layout.n_times]
+        return np.array([local_peaks(average, layout, each) for each in layout.components])
+
+    def _measures(
+        self, group: Sequence[ConditionTotals], method: str, shape: tuple[int, int, int]
+    ) -> RunningMoments:
+        """A copy, which is empty if the method has given no trial."""
+        empty = RunningMoments((int(np.prod(shape)), 1))
+        return pooled([empty, *(each.measures.get(method, empty) for each in group)])
+
+    def _replace_picked_peaks(
+        self, groups: Sequence[RunningMoments], shape: tuple[int, int, int], same_channels: bool
+    ) -> None:
+        """Noise inflates a picked peak and a denoiser shrinks it, so their means have no true size.
+
+        In their place come the filtered trials' values at the peak of both sides' pooled average.
+        That average is uncorrelated with the difference, so choosing the time by it adds no bias.
+        """
+        sources = [*self._waves, pooled([each.waves for each in self._all])]
+        cells = np.arange(len(self._layout.channels)), self._peaks
+        for group, waves in zip(groups, sources, strict=True):
+            count = group.count.reshape(shape)[_AMPLITUDE]
+            count[:] = np.where(self._peaks >= 0, waves.count, 0) if same_channels else 0
+            if same_channels:
+                group.mean.reshape(shape)[_AMPLITUDE] = waves.mean[cells]
+                group.squares.reshape(shape)[_AMPLITUDE] = waves.squares[cells]
+
+
+#: Of several reasons for an empty row, the first is given.
+_REASONS = (Note.TOO_FEW_TRIALS, Note.ONE_TERM, Note.OWN_AVERAGE, Note.NO_PEAK, Note.UNEQUAL_SIZE)
+
+
+def _distorts_latency(a: Float64, b: Float64, common: Float64) -> Bools:
+    """The unbiased latency counts a trial's shift times its size, relative to the common average.
+
+    So with peak amplitudes a and b, a true difference comes out a b / common^2 times as large.
+    """
+    with np.errstate(all="ignore"):
+        factor = a * b / common**2
+    return ~((factor > 1 / _MOST_DISTORTION) & (factor < _MOST_DISTORTION))
