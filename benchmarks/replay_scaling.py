@@ -2,14 +2,15 @@
 
 Each replay runs in a new process, after a short one that loads the libraries and kernels.
 Time is the process's CPU time. Memory is its peak resident size, sampled every 5 ms.
+The argument `live` or `batch` chooses one mode.
 """
 
 from benchmarks.harness import print_table, verdict  # isort: skip
 
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -54,20 +55,22 @@ def write_csv(path: Path, played: Played) -> None:
     np.savetxt(path, table, ["%.5f", *["%.1f"] * CHANNELS, "%d"], ",", header=header, comments="")
 
 
-# Writer, methods, and seconds of the shorter file. iICA would hide a reader's own cost, so only the
-# first case has it. That one is longer, as iICA costs nothing for each condition's first trials.
-CASES: dict[str, tuple[Callable[[Path, Played], None], str, int]] = {
-    "bdf": (write_bdf, "wavelet,iica,template,spatial", 240),
-    "cnt": (write_cnt, "wavelet", 60),
-    "xdf": (write_xdf, "wavelet", 60),
-    "csv": (write_csv, "wavelet", 60),
-}
+# Format, mode, methods, and seconds of the shorter file. iICA would hide a reader's own cost, so
+# only one format has it. That one is longer, as iICA costs nothing for a live run's first trials.
+CASES = (
+    ("bdf", "live", "wavelet,iica,template,spatial", 240),
+    ("bdf", "batch", "wavelet,iica,template,spatial", 240),
+    ("cnt", "live", "wavelet", 60),
+    ("xdf", "live", "wavelet", 60),
+    ("csv", "live", "wavelet", 60),
+)
+WRITERS = {"bdf": write_bdf, "cnt": write_cnt, "xdf": write_xdf, "csv": write_csv}
 
 
-def measure(warm_up: Path, path: Path, methods: str) -> tuple[float, float, int]:
+def measure(warm_up: Path, path: Path, mode: str, methods: str) -> tuple[float, float, int]:
     """CPU seconds, peak megabytes with the final export, and the number of markers."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(methods=methods, out=folder, overwrite=True)
+        settings = Settings(mode=mode, methods=methods, out=folder, overwrite=True)
         process_recording(warm_up, settings)
         process, finished, peak = psutil.Process(), threading.Event(), 0
 
@@ -88,21 +91,26 @@ def measure(warm_up: Path, path: Path, methods: str) -> tuple[float, float, int]
 
 def main() -> None:
     rows = []
-    for suffix, (write, methods, short_s) in CASES.items():
+    for suffix, mode, methods, short_s in CASES:
+        if sys.argv[1:] and mode not in sys.argv[1:]:
+            continue
         lengths = (WARM_UP_S, short_s, 10 * short_s)
         with tempfile.TemporaryDirectory() as folder:
             warm_up, *paths = (Path(folder, f"{seconds}.{suffix}") for seconds in lengths)
             for path in (warm_up, *paths):
-                write(
+                WRITERS[suffix](
                     path,
                     recordings.play(f"sim://?channels={CHANNELS}&rate={RATE}&duration={path.stem}"),
                 )
             with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-                short, long = (pool.submit(measure, warm_up, p, methods).result() for p in paths)
+                short, long = (
+                    pool.submit(measure, warm_up, p, mode, methods).result() for p in paths
+                )
         slower, larger = long[0] / short[0], long[1] / short[1]
         rows.append(
             (
                 suffix.upper(),
+                mode,
                 methods.replace(",", ", "),
                 f"{short_s} / {10 * short_s}",
                 f"{short[2]} / {long[2]}",
@@ -117,7 +125,17 @@ def main() -> None:
         f"Ratio (at most {n:g})" for n in (MOST_TIME_RATIO, MOST_MEMORY_RATIO)
     )
     print_table(
-        ["Format", "Methods", "Length s", "Markers", "CPU s", time_ratio, "Peak MB", memory_ratio],
+        [
+            "Format",
+            "Mode",
+            "Methods",
+            "Length s",
+            "Markers",
+            "CPU s",
+            time_ratio,
+            "Peak MB",
+            memory_ratio,
+        ],
         rows,
     )
 

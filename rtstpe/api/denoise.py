@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstpe.analysis.given_epochs import trials_from_array, trials_from_mne
+from rtstpe.api.measures import batch_measures, measures_table
 from rtstpe.arrays import Bools, Float32
 from rtstpe.config.settings import Settings, described_settings
 from rtstpe.core.advice import OWN_AVERAGE
@@ -19,7 +20,7 @@ from rtstpe.methods.batch import MIN_TRIALS, apply_batch, batch_form_of
 from rtstpe.methods.protocol import Method
 from rtstpe.methods.registry import FOR_WAVEFORMS, find_method, is_installed, method_names
 from rtstpe.model.repeatable import Repeatable
-from rtstpe.model.results import FILTERED, Trial
+from rtstpe.model.results import FILTERED, Measures, Trial
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.run.slow_lane import ThreadedLane
 from rtstpe.settings.events import MAX_CONDITIONS
@@ -34,6 +35,8 @@ class _Cleaned(NamedTuple):
     #: Trials x channels. The others keep the caller's own values.
     changed: Bools
     warmup: Bools
+    #: By the trial's row.
+    measures: dict[int, Measures]
 
 
 def denoise(
@@ -43,6 +46,7 @@ def denoise(
     mode: Literal["live", "batch"] = "live",
     sfreq: float | None = None,
     tmin: float | None = None,
+    return_measures: bool = False,
     **settings: Any,
 ) -> Any:
     """Denoise single trials, and give them back in the form they came in.
@@ -64,6 +68,8 @@ def denoise(
         An array's sampling rate, in Hz.
     tmin : float, optional
         The time of an array's first sample, in seconds from the stimulus.
+    return_measures : bool
+        Also give each trial's amplitudes, latencies and flags.
     **settings
         The `Settings` of the methods, which docs/result-files.md lists.
 
@@ -71,6 +77,8 @@ def denoise(
     -------
     mne.Epochs or ndarray
         In the mode "live", Epochs gain the metadata column ``warmup``.
+    measures : pandas.DataFrame
+        Only with ``return_measures``. It has the columns of measures.csv, except ``method``.
 
     Raises
     ------
@@ -87,21 +95,35 @@ def denoise(
     """
     declared = _checked_method(method, mode)
     chosen = _checked_settings(declared, mode, settings)
+    if return_measures:
+        # Components that are given must fit in the epoch, whether the method uses them or not.
+        chosen = _checked_settings(declared, mode, {"component": chosen.component} | settings)
     # Whoever has Epochs has imported MNE, and whoever has not need not wait for it.
     if "mne" in sys.modules and isinstance(data, sys.modules["mne"].BaseEpochs):
         if sfreq is not None or tmin is not None:
             raise InputError("Epochs know their own sfreq and tmin. Leave those two out.")
-        return _denoise_epochs(data, declared, mode, chosen)
+        result, given, cleaned = _denoise_epochs(data, declared, chosen)
+    else:
+        result, given, cleaned = _denoise_array(data, sfreq, tmin, declared, chosen)
+    if not return_measures:
+        return result
+    channels = declared.channels or given.layout.channels
+    return result, measures_table(given, channels, cleaned.measures, cleaned.warmup)
+
+
+def _denoise_array(
+    data: Any, sfreq: float | None, tmin: float | None, declared: Method, chosen: Settings
+) -> tuple[Any, TrialSet, _Cleaned]:
     values = _as_array(data)
     cube = values[:, None] if values.ndim == 2 else values
     given = trials_from_array(cube, sfreq, tmin, chosen)
     if 0 < np.abs(given.data).max() < _LOOKS_LIKE_VOLTS_UV:
-        warnings.warn("The array seems to hold volts. Give microvolts: data * 1e6.", stacklevel=2)
-    cleaned = _clean(given, declared, mode, chosen)
+        warnings.warn("The array seems to hold volts. Give microvolts: data * 1e6.", stacklevel=3)
+    cleaned = _clean(given, declared, chosen)
     result = cleaned.trials.astype(np.result_type(values.dtype, np.float32))
     if not declared.channels:
         result[~cleaned.changed] = cube[~cleaned.changed]
-    return result[:, 0] if values.ndim == 2 and result.shape[1] == 1 else result
+    return result[:, 0] if values.ndim == 2 and result.shape[1] == 1 else result, given, cleaned
 
 
 def _checked_method(name: str, mode: str) -> Method:
@@ -142,14 +164,16 @@ def _as_array(data: Any) -> NDArray[Any]:
     return values
 
 
-def _denoise_epochs(epochs: Any, method: Method, mode: str, settings: Settings) -> Any:
+def _denoise_epochs(
+    epochs: Any, method: Method, settings: Settings
+) -> tuple[Any, TrialSet, _Cleaned]:
     import mne
     import pandas as pd
 
     with mne.use_log_level("error"):
         result = epochs.copy().load_data()
         given = trials_from_mne(result, settings)
-    cleaned, names = _clean(given, method, mode, settings), list(given.layout.channels)
+    cleaned, names = _clean(given, method, settings), list(given.layout.channels)
     volts = cleaned.trials.astype(np.float64) * 1e-6
     with mne.use_log_level("error"):
         if method.channels:
@@ -157,14 +181,14 @@ def _denoise_epochs(epochs: Any, method: Method, mode: str, settings: Settings) 
         else:
             volts[~cleaned.changed] = result.get_data(names)[~cleaned.changed]
         result.apply_function(lambda _: volts, picks=names, channel_wise=False)
-        if mode == "live":
+        if settings.mode == "live":
             table = (
                 pd.DataFrame(index=range(len(volts)))
                 if result.metadata is None
                 else result.metadata
             )
             result.metadata = table.assign(warmup=cleaned.warmup)
-    return result
+    return result, given, cleaned
 
 
 def _replace_channels(epochs: Any, names: list[str], own: tuple[str, ...]) -> list[str]:
@@ -180,7 +204,7 @@ def _replace_channels(epochs: Any, names: list[str], own: tuple[str, ...]) -> li
     return list(own)
 
 
-def _clean(given: TrialSet, method: Method, mode: str, settings: Settings) -> _Cleaned:
+def _clean(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
     uses_components = method.uses_components(settings.options_for(method))
     if "component" not in settings.model_fields_set and not uses_components:
         # The default components then need not fit in the epoch.
@@ -198,20 +222,21 @@ def _clean(given: TrialSet, method: Method, mode: str, settings: Settings) -> _C
         raise InputError(f"At most {MAX_CONDITIONS} conditions are possible. Try average='common'.")
     if len(set(given.conditions)) > 1:
         warnings.warn(OWN_AVERAGE.text, stacklevel=4)
-    return (_batch if mode == "batch" and method.batch else _as_in_a_run)(given, method, settings)
+    as_published = settings.mode == "batch" and method.batch
+    return (_batch if as_published else _as_in_a_run)(given, method, settings)
 
 
 def _as_in_a_run(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
     pipeline, layout = TrialPipeline(given.layout, settings), given.layout
     trials = np.zeros((len(given), len(method.channels or layout.channels), layout.n_times), "f4")
-    warmup = np.ones(len(given), bool)
+    warmup, measures = np.ones(len(given), bool), {}
     rows = np.flatnonzero(given.good.any(axis=1)).tolist()
     steps = pipeline.process_all(Repeatable(lambda: map(given.epoch, rows)))
     with ThreadedLane(settings.threads, live=False) as lane:
         results = drive(steps, pipeline, lane, wait=True)
         own = (each for each in results if isinstance(each, Trial) and each.method == method.name)
         for trial, row in zip(own, rows, strict=False):
-            trials[row], warmup[row] = trial.data, trial.warmup
+            trials[row], warmup[row], measures[row] = trial.data, trial.warmup, trial.measures
     # With one method, there is nothing to go on with.
     if failure := pipeline.methods.failures.get(method.name):
         raise failure
@@ -223,7 +248,7 @@ def _as_in_a_run(given: TrialSet, method: Method, settings: Settings) -> _Cleane
     if cold := sorted(set(given.conditions) - set(given.conditions[~warmup])):
         message = f"Too few trials to leave the warm-up, so not denoised: {listing(cold)}."
         warnings.warn(message, stacklevel=5)
-    return _Cleaned(trials, given.good & ~warmup[:, None], warmup)
+    return _Cleaned(trials, given.good & ~warmup[:, None], warmup, measures)
 
 
 def _batch(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
@@ -237,7 +262,9 @@ def _batch(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
             )
     form = batch_form_of(method, settings.options_for(method))
     trials, changed = np.empty_like(given.data), np.empty_like(given.good)
+    measures: dict[int, Measures] = {}
     for rows in members.values():
-        done = apply_batch(form, given.select(rows))
+        done = apply_batch(form, own := given.select(rows))
+        measures.update(zip(np.flatnonzero(rows).tolist(), batch_measures(own, done), strict=True))
         trials[rows], changed[rows] = done.data, done.good
-    return _Cleaned(trials, changed, np.zeros(len(trials), bool))
+    return _Cleaned(trials, changed, np.zeros(len(trials), bool), measures)
