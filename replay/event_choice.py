@@ -10,6 +10,7 @@ import numpy as np
 
 from rtstpe.channels.description import with_trigger
 from rtstpe.channels.trigger_lines import COMPOSITE_TRIGGERS, is_marker_index, trigger_lines
+from rtstpe.cleaning.bad_spans import BadSpan
 from rtstpe.errors import InputError, listing
 from rtstpe.events.conditions import telling_labels
 from rtstpe.events.labels import code_of
@@ -43,7 +44,9 @@ class Events:
 
         ``counted`` onsets are seconds from the first sample.
         """
-        changes = [Change("bad_span", {**s._asdict(), "counted": counted}) for s in self.bad_spans]
+        changes = [
+            Change("bad_span", BadSpan(*span[:3], counted)._asdict()) for span in self.bad_spans
+        ]
         labels = telling_labels(marker.label for marker in self.markers)
         return [*changes, Change("labels", {"labels": labels})] if labels else changes
 
@@ -74,6 +77,7 @@ def choose_events(request: Request, recording: Recording, table: EventTable | No
     }
     if table and settings.events:
         events.notices += table.notices
+        events.info = replace(events.info, metadata_columns=table.columns)
         _use_only(events, settings.events.name, _split_annotations(table.events, events, request))
     elif wanted is not None:
         _use_named(events, wanted, lists)

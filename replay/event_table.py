@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from rtstpe.channels.names import unique_names
 from rtstpe.errors import InputError, listing
 from rtstpe.storage.cells import original_text
+from rtstpe.text.columns import Value, column_values
 from rtstpe.text.dates import parse_date_time
 from rtstpe.text.decoding import file_encoding, legacy_doubt
-from rtstpe.text.tables import Row, Table, parse_number, read_table
+from rtstpe.text.tables import Row, Table, decimal_mark, parse_number, read_table
 
 from .recording import Annotation, Request
 
@@ -37,25 +39,28 @@ class EventTable:
     notices: list[str]
     #: The onsets are seconds from the first sample, and not on the clock of its timestamps.
     counts_samples: bool = True
+    #: The names in its events' metadata.
+    columns: tuple[str, ...] = ()
 
 
 def read_event_table(request: Request, sfreq: float) -> EventTable:
     """The events of ``--events``, with their times in seconds."""
     assert request.settings.events is not None
     table = read_table(request.settings.events, (*_SECONDS, *_MILLISECONDS, *_SAMPLES, *_LABELS))
-    onsets, origin = _onsets(table, sfreq)
+    onsets, origin, time_column = _onsets(table, sfreq)
+    further = _further_columns(table, time_column)
     columns = _label_columns(table, request)
     length = table.column("duration")
     events, untimed = [], []
-    for row, onset in zip(table.rows, onsets, strict=True):
+    for at, (row, onset) in enumerate(zip(table.rows, onsets, strict=True)):
         cells = (row.cell(column) for column in columns)
         label = next((cell for cell in cells if is_label(cell)), _UNLABELLED)
         if math.isnan(onset):
             untimed.append(row.line)
         else:
-            events.append(
-                Annotation(onset, original_text(plain_label(label)), _seconds(row, length))
-            )
+            metadata = {name: values[at] for name, values in further.items()}
+            label = original_text(plain_label(label))
+            events.append(Annotation(onset, label, _seconds(row, length), metadata))
     if not events:
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
@@ -68,7 +73,7 @@ def read_event_table(request: Request, sfreq: float) -> EventTable:
             f"{table.path.name} has no column of labels, so every event is '{_UNLABELLED}'. "
             f"To use one of {listing(table.header)}, add ?label=COLUMN to the recording's path."
         )
-    return EventTable(events, origin, notices)
+    return EventTable(events, origin, notices, columns=tuple(further))
 
 
 def is_label(cell: str) -> bool:
@@ -89,17 +94,28 @@ def _seconds(row: Row, column: int | None) -> float:
     return max(0.0, parse_number(cell.replace(",", ".")) or 0.0)
 
 
-def _onsets(table: Table, sfreq: float) -> tuple[list[float], Origin]:
+def _further_columns(table: Table, time_column: int) -> dict[str, list[Value]]:
+    """All but the times. One without a heading is named by its number, unless it is empty."""
+    headings = [original_text(name) or f"column {at + 1}" for at, name in enumerate(table.header)]
+    decimal, further = decimal_mark(table.rows, table.separator) or ".", {}
+    for column, name in enumerate(unique_names(headings)):
+        cells = [original_text(row.cell(column)) for row in table.rows]
+        if column != time_column and (table.header[column] or any(cells)):
+            further[name] = column_values(cells, decimal)
+    return further
+
+
+def _onsets(table: Table, sfreq: float) -> tuple[list[float], Origin, int]:
     for headings, per_second in ((_SECONDS, 1.0), (_MILLISECONDS, 1000.0), (_SAMPLES, sfreq)):
         if (column := table.column(*headings)) is None:
             continue
         dates = [parse_date_time(row.cell(column)) for row in table.rows]
         if dates and None not in dates:
-            return [seconds or 0.0 for seconds in dates], "time"
+            return [seconds or 0.0 for seconds in dates], "time", column
         origin: Origin = "sample" if headings is _SAMPLES else "time"
         if origin == "time" and "onset" in table.header[column].casefold():
             origin = "onset" if table.column("duration", "outcome") is None else "defined"
-        return [value / per_second for value in table.numbers(column)], origin
+        return [value / per_second for value in table.numbers(column)], origin, column
     found = f"Its columns are {listing(table.header)}." if table.header else "Add a header row."
     raise InputError(
         f"{table.path} needs a column named onset (seconds from the first sample), onset_ms, or "
@@ -115,10 +131,9 @@ def _label_columns(table: Table, request: Request) -> list[int]:
     def codes_found(column: int) -> int:
         labels = {plain_label(row.cell(column)) for row in table.rows}
         conditions = request.conditions(labels)
-        matches = (match for label in labels for _, match in conditions.candidates(label))
-        return len({code for match in matches for code in match.codes})
+        return len({code for match in conditions.matches(*labels) for code in match.codes})
 
     columns = [column for heading in _LABELS if (column := table.column(heading)) is not None]
     columns.sort(key=codes_found, reverse=True)
     # Another column's codes must not pass for those that were asked for.
-    return columns[:1] if request.settings.event else columns
+    return columns[:1] if request.settings.condition_codes else columns

@@ -18,7 +18,7 @@ from rtstpe.stream.source import Source
 from rtstpe.text.decoding import file_encoding, legacy_doubt, legacy_encoding
 
 from .event_choice import Events
-from .recording import Annotation, Recording, Request, damaged
+from .recording import Recording, Request, damaged
 
 # With jittered timestamps a marker is sent this early, as the core may give it an earlier sample.
 _JITTER_MARGIN_S = 0.25
@@ -117,7 +117,7 @@ class FileSource(Source):
                 waiting.append(item)
         if self._markers:
             waiting.append(Notice(self._past_the_end()))
-            waiting.extend(Marker(marker.onset, marker.label) for marker in self._markers)
+            waiting.extend(marker.marker() for marker in self._markers)
         if waiting:
             yield waiting
 
@@ -154,8 +154,7 @@ class FileSource(Source):
     def _markers_up_to(self, piece: Chunk) -> Iterator[Marker]:
         margin = 0.5 / self.info.sfreq if self.info.exact_stamps else _JITTER_MARGIN_S
         while self._markers and self._markers[0].onset <= piece.stamps[-1] + self._offset + margin:
-            marker: Annotation = self._markers.popleft()
-            yield Marker(marker.onset, marker.label)
+            yield self._markers.popleft().marker()
 
     def _past_the_end(self) -> str:
         labels = listing(dict.fromkeys(marker.label[:40] for marker in self._markers), 5)

@@ -16,7 +16,7 @@ from rtstpe.channels.units import microvolts_per
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
 from rtstpe.events.conditions import Conditions
-from rtstpe.model.items import Break, Channel, Chunk, Item, ReadyEpoch, StreamInfo
+from rtstpe.model.items import Break, Channel, Chunk, Item, Marker, Metadata, ReadyEpoch, StreamInfo
 from rtstpe.text.forms import Number
 from rtstpe.text.validation import Strict
 
@@ -46,8 +46,8 @@ class Request(NamedTuple):
     settings: Settings
 
     def conditions(self, labels: Iterable[str] = ()) -> Conditions:
-        """What ``--event`` asks for, given that these labels occur."""
-        return Conditions(self.settings.event, labels)
+        """What the conditions ask for, given that these labels occur."""
+        return Conditions(self.settings, labels)
 
 
 class Annotation(NamedTuple):
@@ -56,6 +56,10 @@ class Annotation(NamedTuple):
     onset: float
     label: str
     duration: float = 0.0
+    metadata: Metadata | None = None
+
+    def marker(self, stamp: float | None = None) -> Marker:
+        return Marker(self.onset if stamp is None else stamp, self.label, self.metadata or {})
 
 
 class Segment(NamedTuple):
@@ -116,14 +120,18 @@ def epoch_recording(
     shape: tuple[float, int],
     labels: Sequence[str],
     onsets: Sequence[float],
+    metadata: Sequence[Metadata] = (),
 ) -> Recording:
     """A file that is already cut. ``read(number)`` gives channels x samples."""
 
     def signal() -> Iterator[Item]:
         for number, (label, onset) in enumerate(zip(labels, onsets, strict=True)):
-            yield ReadyEpoch(read(number), label, float(onset))
+            yield ReadyEpoch(
+                read(number), label, float(onset), metadata[number] if metadata else {}
+            )
 
     info = replace(info, epoch_shape=shape, n_samples=len(labels) * shape[1])
+    info = replace(info, metadata_columns=tuple(metadata[0]) if metadata else ())
     return Recording(info=info, signal=signal)
 
 

@@ -71,7 +71,7 @@ class WithEventTable(Source):
                     break
                 nearest = int(np.clip(round(place), 0, len(times) - 1))
                 stamp = float(times[nearest]) + (place - nearest) / sfreq
-                yield Marker(stamp, self._events.popleft().label)
+                yield self._events.popleft().marker(stamp)
             self._position += len(times)
             self._newest = float(times[-1])
 
@@ -79,7 +79,7 @@ class WithEventTable(Source):
         if not self._events:
             return []
         zero = (self._newest or 0.0) - (self._position - 1) / self.info.sfreq
-        left = [Marker(zero + event.onset, event.label) for event in self._events]
+        left = [event.marker(zero + event.onset) for event in self._events]
         self._events.clear()
         text = (
             f"Events after the end of the signal: {len(left)}. Check that the table is this "

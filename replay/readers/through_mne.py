@@ -14,8 +14,10 @@ from mne.io.constants import FIFF
 
 from rtstpe.arrays import Float64
 from rtstpe.channels.kinds import kinds_of
+from rtstpe.channels.names import unique_names
 from rtstpe.errors import InputError
-from rtstpe.model.items import Channel, StreamInfo
+from rtstpe.model.items import Channel, Metadata, StreamInfo
+from rtstpe.stream.source import plain_metadata
 
 from ..recording import ANNOTATIONS, Annotation, Recording, Segment, counted_signal, epoch_recording
 from .positions import Frame, placed
@@ -110,7 +112,15 @@ def already_cut(
         return values
 
     shape = float(epochs.times[0]), len(epochs.times)
-    return epoch_recording(read, _info(epochs, frame), shape, labels, onsets)
+    return epoch_recording(read, _info(epochs, frame), shape, labels, onsets, _metadata(epochs))
+
+
+def _metadata(epochs: Any) -> list[Metadata]:
+    if (table := epochs.metadata) is None:
+        return []
+    names = unique_names([str(name) for name in table.columns])
+    rows = table.astype(object).where(table.notna(), None).to_numpy()
+    return [plain_metadata(dict(zip(names, row, strict=True))) for row in rows]
 
 
 def _info(measurement: Any, frame: Frame | None, units: Sequence[str] = ()) -> StreamInfo:

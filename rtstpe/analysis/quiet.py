@@ -95,7 +95,11 @@ def _cut(recording: str, settings: Settings, layout: EpochLayout, channel: int) 
         **everything,
         **NO_QUESTIONS,
         start=0,
-        event={},
+        # Every marker is a trial, and ours have a side for the sake of lateral channels.
+        condition=[
+            {"name": _LABEL, "codes": _LABEL, "side": "left"},
+            {"name": "event", "codes": "*"},
+        ],
         methods=(),
         rule=(),
         sham=False,

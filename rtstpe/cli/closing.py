@@ -14,7 +14,8 @@ def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
         outcomes = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
         after = summary["detected"].get(condition)
         response = f"response detected after {after} trials" if after else "no response detected"
-        click.echo(f"{printable(condition)}: {outcomes}; {response}.")
+        judged = f"; {response}" if condition in summary["detected"] else ""
+        click.echo(f"{printable(condition)}: {outcomes}{judged}.")
     if not summary["counts"]:
         click.echo("There were no trials.")
     for answer in summary["answers"]:

@@ -7,6 +7,7 @@ from rtstpe.errors import listing
 from rtstpe.events.conditions import may_be_one_label, shared_codes
 from rtstpe.events.contrasts import parse_contrasts
 from rtstpe.events.labels import condition_named, spelling_of
+from rtstpe.events.reachable import check_reachable
 from rtstpe.methods.registry import find_method
 from rtstpe.model.results import FILTERED
 from rtstpe.settings.stages import StageSettings
@@ -40,9 +41,11 @@ def _check_events(settings: StageSettings) -> None:
                 f"The event code '{code}' is given {len(lists)} times. Keep one. If it is part of "
                 "a label with commas, put a backslash before each comma."
             )
+    check_reachable(settings)
+    named = settings.condition_codes
     for used in (settings.target, *(rule.condition for rule in settings.rule)):
-        if used is not None and settings.event and condition_named(used, named) not in named:
-            raise ValueError(f"No condition is named '{used}'. Use {listing(settings.event)}.")
+        if used is not None and named and condition_named(used, named) not in named:
+            raise ValueError(f"No condition is named '{used}'. Use {listing(named)}.")
 
 
 def _check_rules(settings: StageSettings, methods: Sequence[str]) -> None:

@@ -15,7 +15,7 @@ from rtstpe.settings.stages import StageSettings
 from rtstpe.stream.edge import SLOW_HIGH_PASS_HZ, past_seconds
 
 _WAIT_FOR_CODES_S = 30.0
-_REJECTED_IN_A_ROW = 10
+_REJECTED_IN_A_ROW, _UNMATCHED_IN_A_ROW = 10, 20
 #: The backward filter predicts the signal beyond an epoch, and its error reaches back this far.
 _EDGE_S = 0.2
 #: Look-ahead of this many periods of a high-pass leaves a tenth of the gap to offline filtering.
@@ -62,7 +62,9 @@ def filter_edge_warnings(settings: StageSettings) -> Iterator[Notice]:
 def overruled_settings(settings: Settings) -> Iterator[Notice]:
     """A saved settings file spells out every default, which then overrules a key added to it."""
     for name, setting in described_settings().items():
-        if setting.decides and (value := getattr(settings, name)):
+        # Two that decide each other are two ways to say one thing.
+        one_way = setting.decides and described_settings()[setting.decides].decides != name
+        if setting.decides and one_way and (value := getattr(settings, name)):
             given = getattr(settings, setting.decides)
             selected = getattr(settings.replace(**{name: value}), setting.decides)
             if given != selected:
@@ -80,7 +82,7 @@ class Adviser:
         self._stimuli, self._relied_on = stimuli, relied_on
         self._warned: set[tuple[NoticeCause, object]] = set()
         self._waiting_for_codes = True
-        self._rejected_in_a_row = 0
+        self._rejected_in_a_row = self._unmatched_in_a_row = 0
 
     def as_time_passes(self, seconds: float) -> Iterator[Notice]:
         if seconds >= _WAIT_FOR_CODES_S and self._waiting_for_codes:
@@ -89,6 +91,17 @@ class Adviser:
                 yield Notice(f"After {_WAIT_FOR_CODES_S:g} s: {text}", NoticeCause.ABSENT_CODES)
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Notice]:
+        self._unmatched_in_a_row = (
+            self._unmatched_in_a_row + 1 if outcome.cause is Cause.UNMATCHED else 0
+        )
+        if self._unmatched_in_a_row == _UNMATCHED_IN_A_ROW:
+            text = (
+                f"The last {_UNMATCHED_IN_A_ROW} markers met no condition; trial {outcome.trial} "
+                f"was {outcome.reason}. Check that the responses arrive, and their codes."
+            )
+            yield from self._once(text, NoticeCause.UNUSABLE_MARKERS, outcome.cause)
+        if self._unmatched_in_a_row:
+            return
         self._rejected_in_a_row = (
             0 if outcome.cause in (None, FAILED.cause) else self._rejected_in_a_row + 1
         )

@@ -91,11 +91,12 @@ class BatchCore(Core):
     def _expect(self, stimulus: Stimulus) -> None:
         self._waiting[stimulus.trial] = stimulus
         with self.failures.guard("temporary file"):
-            self._log.append(stimulus)
+            # Without its links to all other events.
+            self._log.append(replace(stimulus, occurrence=None))
 
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
         index = self._waiting.pop(cut.outcome.trial).index
-        located = _Located(cut, self._front.quality.bad)
+        located = _Located(cut, self._front.bad_in(cut))
         if self._signal and index is not None and not isinstance(cut.samples, Rejection):
             self._front.read_until = max(self._front.read_until, index + self._signal.reach)
             located = _Located(replace(cut, samples=FAILED), located.bad, index)

@@ -273,7 +273,7 @@ class Core:
         }
 
     def _conditions(self) -> list[str]:
-        return list(dict.fromkeys([*self.settings.event, *self._counts.by_condition]))
+        return list(self.settings.condition_codes or self._counts.by_condition)
 
     def _report(self, condition: str) -> dict[str, Any]:
         counts = dict(self._counts.by_condition[condition])
@@ -295,7 +295,9 @@ class Core:
                 return front.push_chunk(item)
             case Marker():
                 time = item.stamp + front.offsets["markers"]
-                return front.push_marker(str(item.label), float(time), float(item.stamp))
+                return front.push_marker(
+                    str(item.label), float(time), float(item.stamp), item.metadata
+                )
             case ClockOffset():
                 front.offsets[item.stream] = item.offset
                 return ()
@@ -316,7 +318,7 @@ class Core:
         given = change.arguments
         match change.kind:
             case "marker":
-                return self._front.push_marker(given["label"], given["time"], given["time"])
+                return self._front.push_marker(given["label"], given["time"], given["time"], {})
             case "rules":
                 self._rules.compare_with_recorded(given["rules"])
             case "threshold" | "late":
@@ -354,7 +356,7 @@ class Core:
     def _expect(self, stimulus: Stimulus) -> None:
         with self.failures.guard("rules"):
             self._rules.expect(stimulus)
-        if not stimulus.surplus:
+        if not (stimulus.surplus or stimulus.candidates):
             with self.failures.guard("methods"):
                 self._pipeline.expect(stimulus.condition)
 
@@ -363,7 +365,7 @@ class Core:
         yield from ()
 
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
-        return self._process_epoch(cut.outcome, self._cleaned(cut, self._front.quality.bad))
+        return self._process_epoch(cut.outcome, self._cleaned(cut, self._front.bad_in(cut)))
 
     def _process_epoch(self, outcome: Outcome, epoch: Epoch | Rejection) -> Iterator[Step]:
         rejection = epoch if isinstance(epoch, Rejection) else None

@@ -68,7 +68,7 @@ class TrialPipeline:
         self._banks: dict[str | None, EstimatorBank] = {}
         # Built ahead, so that unfit settings fail at once.
         self._first_bank = self._new_bank()
-        for condition in settings.event:
+        for condition in settings.condition_codes:
             self.expect(condition)
 
     def expect(self, condition: str) -> tuple[ConditionStatistics, EstimatorBank]:

@@ -50,14 +50,20 @@ class _Pending:
     stimulus: Stimulus
     rule: Rule
     history: _History
+    #: Empty until the outcome, if it depends on other events.
+    condition: str
 
     def decision(self, status: DecisionStatus) -> Decision:
         return Decision(
             rule=self.rule.name,
             trial=self.stimulus.trial,
-            condition=self.stimulus.condition,
+            condition=self.condition,
             status=status,
         )
+
+
+def _covers(rule: Rule, condition: str) -> bool:
+    return rule.condition is None or code_of(rule.condition) == code_of(condition)
 
 
 def _row_of(rule: Rule, layout: EpochLayout) -> int:
@@ -79,7 +85,8 @@ class RuleEngine:
         self._not_the_runs: dict[str, bool] = {}
         #: For the recorder to take.
         self.newly_late: list[Change] = []
-        self._recorded_late: set[tuple[str, float]] = set()
+        #: For each rule and marker, whether the marker's condition was still open by then.
+        self._recorded_late: dict[tuple[str, float], bool] = {}
         self._rows = {rule.name: _row_of(rule, layout) for rule in rules}
         self._open: dict[tuple[str, int], _Pending] = {}
         self.reset()
@@ -113,22 +120,25 @@ class RuleEngine:
             )
             return [] if told else [Notice(text, NoticeCause.RULE_CHANGED)]
         if change.kind == "late":
-            self._recorded_late.add((name, change.arguments["key"]))
+            self._recorded_late[name, change.arguments["key"]] = "open" in change.arguments
         elif name in self.rules:  # A replay may have left it out.
             self.rules[name] = self.changed_rule(name, change.arguments["value"])
         return []
 
     def expect(self, stimulus: Stimulus) -> None:
         for name, rule in self.rules.items():
-            if rule.condition is None or code_of(rule.condition) == code_of(stimulus.condition):
-                self._open[name, stimulus.trial] = _Pending(stimulus, rule, self._histories[name])
+            if any(_covers(rule, condition) for condition in stimulus.possible_conditions):
+                pending = _Pending(stimulus, rule, self._histories[name], stimulus.condition)
+                self._open[name, stimulus.trial] = pending
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Decision]:
         for name, rule in self.rules.items():
             if pending := self._open.get((name, outcome.trial)):
                 # Fixed now, so that a change made while iICA works cannot reach this trial.
                 pending.rule, pending.history = rule, self._histories[name]
-                if outcome.outcome != "accepted":
+                if not self._recorded_late.get((name, pending.stimulus.key)):
+                    pending.condition = outcome.condition
+                if outcome.outcome != "accepted" or not _covers(rule, outcome.condition):
                     del self._open[name, outcome.trial]
                     yield pending.decision("late" if self._was_late(pending) else "rejected")
 
@@ -170,6 +180,8 @@ class RuleEngine:
 
     def _newly_late(self, pending: _Pending) -> Decision:
         arguments = {"rule": pending.rule.name, "key": pending.stimulus.key}
+        if not pending.condition:
+            arguments["open"] = True
         self.newly_late.append(Change("late", arguments))
         return pending.decision("late")
 

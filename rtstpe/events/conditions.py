@@ -12,6 +12,8 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from rtstpe.events.labels import Spellings, code_of, number_of, spelling_of
+from rtstpe.settings.condition import Condition, Neighbour
+from rtstpe.settings.events import EventSettings
 
 _RANGE = re.compile(r"(S?)\s*([+-]?\d{1,18})\s*\.\.\s*S?\s*([+-]?\d{1,18})", re.ASCII)
 _COMMA = re.compile(r"\s*,\s*")
@@ -89,24 +91,32 @@ class CodeList:
             if not code.strip("*"):
                 return Closeness.ANYTHING
             return Closeness.RANGE_OR_PATTERN if _fits(label, code) else None
-        if (span := _RANGE.fullmatch(code)) and (number := number_of(label)) is not None:
-            low, high = sorted((int(span[2]), int(span[3])))
+        if (span := range_of(code)) and (number := number_of(label)) is not None:
+            prefix, low, high = span
             inside = low <= number <= high and self._spellings.stands_for(
-                label, f"{span[1]}{number}"
+                label, f"{prefix}{number}"
             )
             return Closeness.RANGE_OR_PATTERN if inside else None
         return Closeness.RESPELT if self._spellings.stands_for(label, code) else None
 
 
 class Conditions:
-    """The conditions that the user has named, each with its `CodeList`."""
+    """The conditions that the user has defined, and a `CodeList` for each list of their codes."""
 
-    def __init__(self, named: Mapping[str, Sequence[str]], labels: Iterable[str] = ()) -> None:
+    def __init__(self, settings: EventSettings, labels: Iterable[str] = ()) -> None:
         self.spellings = Spellings()
-        #: Codes of several conditions, which can only be parts of labels with commas.
-        self.shared = shared_codes(named)
-        self.lists = {
-            name: CodeList(codes, self.spellings, self.shared) for name, codes in named.items()
+        self.defined = settings.conditions
+        #: Codes of several conditions of --event, which can only be parts of labels with commas.
+        self.shared = shared_codes(settings.event)
+        self._n_tables = len(settings.condition)
+        self.lists = [
+            CodeList(each.codes, self.spellings, self.shared if at >= self._n_tables else ())
+            for at, each in enumerate(self.defined)
+        ]
+        self.neighbours = {
+            neighbour.codes: CodeList(neighbour.codes, self.spellings)
+            for each in self.defined
+            for neighbour in each.neighbours
         }
         for label in dict.fromkeys(labels):
             self.spellings.add(label)
@@ -114,16 +124,41 @@ class Conditions:
 
     def note(self, label: str) -> bool:
         """See `CodeList.note`."""
-        return sum(codes.note(label) for codes in self.lists.values()) > 0
+        return sum(codes.note(label) for codes in (*self.lists, *self.neighbours.values())) > 0
 
-    def candidates(self, label: str) -> list[tuple[str, Match]]:
-        """The conditions whose codes match a label: the closest first, then in the user's order."""
-        found = [(name, match) for name, each in self.lists.items() if (match := each.match(label))]
-        return sorted(found, key=lambda pair: pair[1].closeness)
+    def candidates(self, *labels: str) -> list[tuple[Condition, Match]]:
+        """The conditions whose codes match a marker's labels, in the order in which they are tried.
+
+        Tables keep the user's order. Those of --event follow, the closest first.
+        """
+        found = [
+            (at - self._n_tables if at < self._n_tables else match.closeness, at, match)
+            for label in labels
+            for at, codes in enumerate(self.lists)
+            if (match := codes.match(label))
+        ]
+        found.sort(key=lambda each: each[0])
+        return [(self.defined[at], match) for _, at, match in found]
+
+    def has_code(self, neighbour: Neighbour, label: str, aliases: Sequence[str] = ()) -> bool:
+        return any(map(self.neighbours[neighbour.codes].match, (label, *aliases)))
+
+    def matches(self, *labels: str) -> list[Match]:
+        """How the labels match any of the user's codes, those of neighbouring events too."""
+        lists = (*self.lists, *self.neighbours.values())
+        return [match for codes in lists for label in labels if (match := codes.match(label))]
 
     def names(self, label: str) -> bool:
         """Whether the user asks for this label in particular, and not merely for all."""
-        return any(match.closeness < Closeness.ANYTHING for _, match in self.candidates(label))
+        return any(match.closeness < Closeness.ANYTHING for match in self.matches(label))
+
+
+def range_of(code: str) -> tuple[str, int, int] | None:
+    """A range's prefix ("S" or none), and its lowest and highest number."""
+    if not (span := _RANGE.fullmatch(code)):
+        return None
+    low, high = sorted((int(span[2]), int(span[3])))
+    return span[1], low, high
 
 
 def shared_codes(named: Mapping[str, Sequence[str]]) -> set[str]:

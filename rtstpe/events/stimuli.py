@@ -1,17 +1,19 @@
 """Which markers become trials, and in which condition."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from zlib import crc32
 
 from rtstpe.errors import listing
-from rtstpe.events.conditions import Conditions, Match
+from rtstpe.events.conditions import Conditions
+from rtstpe.events.context import EventHistory, Occurrence, Verdict
 from rtstpe.events.grouping import grouping_advice
 from rtstpe.events.labels import code_of, spelling_of
 from rtstpe.events.repeats import RepeatFilter
 from rtstpe.model.causes import NoticeCause
-from rtstpe.model.items import Notice
+from rtstpe.model.items import Metadata, Notice
+from rtstpe.settings.condition import Condition
 from rtstpe.settings.events import MAX_CONDITIONS, EventSettings
 
 _CODES_COUNTED = 256
@@ -28,7 +30,11 @@ class Stimulus:
     #: Identifies the marker under any settings: its raw timestamp, or its trigger sample.
     key: float
     trial: int = -1
+    #: Empty if it depends on other events. It is then the first of ``candidates`` that they meet.
     condition: str = ""
+    candidates: tuple[Condition, ...] = ()
+    occurrence: Occurrence | None = field(default=None, compare=False)
+    metadata: Metadata = field(default_factory=dict)
     #: The index of its onset sample, once that is known.
     index: int | None = None
     #: It is not matched with a sample until this many samples have arrived.
@@ -40,19 +46,24 @@ class Stimulus:
     #: The number under which a `MarkerIndex` has its sample.
     number: int | None = None
 
+    @property
+    def possible_conditions(self) -> list[str]:
+        return [each.name for each in self.candidates] or [self.condition]
+
 
 class StimulusSelector:
     """Assigns markers to conditions, within the limits of time and of trial count."""
 
     def __init__(self, settings: EventSettings) -> None:
         self._settings = settings
-        self._conditions = Conditions(settings.event)
+        self._conditions = Conditions(settings)
+        self._history = EventHistory(self._conditions)
         self._repeats = RepeatFilter[Stimulus](settings.repeat_window, self._warn_of_repeats)
         self._notices: list[Notice] = []
         self._topics: set[str] = set()
         self._named: set[str] = set()
-        #: Each condition's codes that have matched a marker.
-        self._matched: set[tuple[str, str]] = set()
+        #: The user's codes that have matched a marker.
+        self._matched: set[str] = set()
         #: The condition that each label has had, which a later label could show to be wrong.
         self._provisional: dict[str, str] = {}
         self.codes_seen: Counter[str] = Counter()
@@ -73,29 +84,44 @@ class StimulusSelector:
         yield from self._take_notices()
 
     def select(
-        self, label: str, marker: Stimulus, aliases: Sequence[str] = (), *, may_repeat: bool = True
+        self, event: Occurrence, marker: Stimulus, *, may_repeat: bool = True
     ) -> Iterator[Stimulus | Notice]:
         """Give ``marker`` its condition and its trial number, if it is to be a trial.
 
         A marker that was taken for a repeat may be given after all, along with a later one.
         """
-        if self.closed:
+        conditions, label = self._conditions, event.label
+        if self.closed and not conditions.neighbours:
             return
         self._note(label)
-        shown = _fit_for_a_name(self._conditions.spellings.name_of(label))
-        if shown in self.codes_seen or len(self.codes_seen) < _CODES_COUNTED:
+        shown = _fit_for_a_name(conditions.spellings.name_of(label))
+        if not self.closed and (shown in self.codes_seen or len(self.codes_seen) < _CODES_COUNTED):
             self.codes_seen[shown] += 1
-        condition = self._condition_of(label, aliases) if self._settings.event else shown
+        candidates = self._candidates(event)
+        if conditions.neighbours:
+            marker.occurrence = event
+            event.delay_s = self._settings.stimulus_delay if candidates else 0.0
+            self._history.add(event)
         admitted = []
-        if condition is not None:
-            marker.condition = condition
-            admitted = (
-                self._repeats.admit(marker, condition, marker.time) if may_repeat else [marker]
-            )
+        if candidates or not conditions.defined:
+            first = candidates[0].name if candidates else shown
+            if candidates and candidates[0].neighbours:
+                marker.candidates = candidates
+            else:
+                marker.condition = first
+            admitted = self._repeats.admit(marker, first, marker.time) if may_repeat else [marker]
+            event.is_repeat = True
+            for occurrence in filter(None, (each.occurrence for each in admitted)):
+                occurrence.is_repeat = False
         if self.count == _MARKERS_BEFORE_ADVICE and not all(map(str.isdecimal, self.codes_seen)):
             self._advise_on_grouping()
         yield from self._take_notices()
         yield from filter(self._number, admitted)
+
+    def verdict(self, stimulus: Stimulus) -> Verdict:
+        """For a stimulus that has ``candidates``."""
+        assert stimulus.occurrence
+        return self._history.verdict(stimulus.occurrence, stimulus.candidates)
 
     def at_the_end(self) -> Iterator[Notice]:
         self._repeats.end_chain()
@@ -109,33 +135,32 @@ class StimulusSelector:
                 "No marker or trigger has come. Check the trigger cable, or name the events' "
                 "source with --markers or --events."
             )
-        missing = [
-            code_of(code)
-            for name, codes in self._conditions.lists.items()
-            for code in codes.codes
-            if (name, code) not in self._matched
-        ]
+        lists = (*self._conditions.lists, *self._conditions.neighbours.values())
+        named = dict.fromkeys(code for each in lists for code in each.codes)
+        missing = [code_of(code) for code in named if code not in self._matched]
         if not missing:
             return None
         seen = listing(f"{code} ({count}x)" for code, count in self.codes_seen.most_common())
-        return f"--event names {listing(missing)}, which has not come. The codes seen are {seen}."
+        who = "A condition" if self._settings.condition else "--event"
+        return f"{who} names {listing(missing)}, which has not come. The codes seen are {seen}."
 
-    def _condition_of(self, label: str, aliases: Sequence[str]) -> str | None:
-        found = (pair for each in (label, *aliases) for pair in self._conditions.candidates(each))
-        chosen: tuple[str, Match] | None = min(found, key=lambda p: p[1].closeness, default=None)
-        if chosen is None:
+    def _candidates(self, event: Occurrence) -> tuple[Condition, ...]:
+        """The conditions to try, up to the first that needs no other event."""
+        label, labels = event.label, (event.label, *event.aliases)
+        self._matched.update(c for each in self._conditions.matches(*labels) for c in each.codes)
+        found = [condition for condition, _ in self._conditions.candidates(*labels)]
+        if not found:
             if spelling_of(label) in self._conditions.shared:
                 self._warn(
                     "shared",
                     f"The label '{label.strip()}' stands in several conditions of --event, so it "
                     "makes no trial. Keep it in one.",
                 )
-            return None
-        name, match = chosen
-        self._matched.update((name, code) for code in match.codes)
-        if not aliases and len(self._provisional) < _CODES_COUNTED:
-            self._provisional[label] = name
-        return name
+            return ()
+        if not event.aliases and len(self._provisional) < _CODES_COUNTED:
+            self._provisional[label] = found[0].name
+        last = next((at for at, each in enumerate(found) if not each.neighbours), len(found))
+        return tuple(found[: last + 1])
 
     def _number(self, marker: Stimulus) -> bool:
         """Make it the next trial, if it is within the limits."""
@@ -144,7 +169,7 @@ class StimulusSelector:
         too_far = marker.seconds is not None and not start_s <= marker.seconds + 1e-6 < self.end_s
         if too_far or self.closed:
             return False
-        if len(self._named) < MAX_CONDITIONS:
+        if len(self._named) < MAX_CONDITIONS or self._conditions.defined:
             self._named.add(marker.condition)
         marker.trial, marker.surplus = self.count, marker.condition not in self._named
         self.count += 1
@@ -156,8 +181,8 @@ class StimulusSelector:
         spellings = conditions.spellings.add(label)
         if conditions.note(label) or spellings:
             self._review_matches(label)
-        named = [each for each in spellings if conditions.candidates(each)]
-        if spellings and (not self._settings.event or 0 < len(named) < len(spellings)):
+        named = [each for each in spellings if conditions.matches(each)]
+        if spellings and (not conditions.defined or 0 < len(named) < len(spellings)):
             one, other = spellings[0], spellings[-1]
             self._warn(
                 "spellings",
@@ -168,7 +193,7 @@ class StimulusSelector:
     def _review_matches(self, new: str) -> None:
         """Warn if a new label shows that earlier markers were matched in its place."""
         for label, name in list(self._provisional.items()):
-            if name not in (each for each, _ in self._conditions.candidates(label)[:1]):
+            if name not in (each.name for each, _ in self._conditions.candidates(label)[:1]):
                 del self._provisional[label]
                 self._warn(
                     f"mismatch in {name}",
@@ -178,7 +203,7 @@ class StimulusSelector:
                 )
 
     def _advise_on_grouping(self) -> None:
-        if not self._settings.event and (text := grouping_advice(self.codes_seen)):
+        if not self._conditions.defined and (text := grouping_advice(self.codes_seen)):
             self._warn("grouping", text)
 
     def _warn_of_repeats(self, text: str) -> None:

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Literal
 
-OutcomeName = Literal["accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed"]
+OutcomeName = Literal[
+    "accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed", "unmatched"
+]
+#: The name under which the markers are counted whose outcome has no condition.
+NO_CONDITION = "(no condition)"
 
 
 class Cause(StrEnum):
@@ -25,6 +29,7 @@ class Cause(StrEnum):
     OTHER_CLOCK = auto()
     TOO_MANY_CONDITIONS = auto()
     PROCESSING_ERROR = auto()
+    UNMATCHED = auto()
 
 
 _CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
@@ -45,6 +50,7 @@ _CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
     "unaligned": (Cause.OTHER_CLOCK,),
     "ignored": (Cause.TOO_MANY_CONDITIONS,),
     "failed": (Cause.PROCESSING_ERROR,),
+    "unmatched": (Cause.UNMATCHED,),
 }
 _OUTCOMES = {cause: outcome for outcome, causes in _CAUSES.items() for cause in causes}
 

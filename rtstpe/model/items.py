@@ -1,5 +1,6 @@
 """What a source describes and delivers. These items are the core's only input."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -8,6 +9,8 @@ from rtstpe.model.causes import NoticeCause
 
 ChannelKind = Literal["eeg", "eog", "ecg", "emg", "aux", "trigger"]
 Position = tuple[float, float, float]
+#: What a table says of one event, by column. None is a missing value.
+Metadata = Mapping[str, str | bool | int | float | None]
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class StreamInfo:
         The length, where it is known beforehand.
     epoch_shape : tuple of float and int, optional
         For a file that is already cut into epochs: their first time (s) and their length.
+    metadata_columns : tuple of str
+        The names of the further values that markers come with.
 
     Examples
     --------
@@ -85,6 +90,7 @@ class StreamInfo:
     exact_stamps: bool = False
     n_samples: int | None = None
     epoch_shape: tuple[float, int] | None = None
+    metadata_columns: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -122,6 +128,8 @@ class Marker:
         Its timestamp, in seconds on the sender's clock.
     label : str
         Its code or text.
+    metadata : dict, optional
+        Texts and numbers for its row of trials.csv, under the stream's ``metadata_columns``.
 
     Examples
     --------
@@ -132,6 +140,7 @@ class Marker:
 
     stamp: float
     label: str
+    metadata: Metadata = field(default_factory=dict, repr=False, hash=False)
 
 
 @dataclass(frozen=True)
@@ -166,6 +175,7 @@ class ReadyEpoch:
     data: Float32
     label: str
     onset_s: float
+    metadata: Metadata = field(default_factory=dict, repr=False, hash=False)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.model.causes import Cause, OutcomeName, Rejection
-from rtstpe.model.items import Notice
+from rtstpe.model.items import Metadata, Notice
 
 DecisionStatus = Literal["ok", "refractory", "warmup", "rejected", "late"]
 
@@ -23,15 +23,21 @@ class Outcome:
     trial : int
         Counts the selected markers from 0, rejected ones too.
     condition : str
+        Empty if the marker met no condition, or if the events that would tell were lost.
     onset : float
         Seconds on the LSL clock in a live run, and on the recording's own clock otherwise.
     onset_s : float
         Seconds from the first sample.
-    outcome : {"accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed"}
+    outcome : {"accepted", "artifact", "gap", "incomplete", "unaligned", "ignored", "failed", \
+"unmatched"}
     reason : str
         Why it was not accepted, in words that may change between releases.
     cause : str or None
         The same for programs, as one of the fixed words of docs/messages.md.
+    rt_ms : float or None
+        The time to its condition's ``followed_by`` event, or else from the ``preceded_by`` one.
+    metadata : dict
+        The further columns of its row in an events table, or in the metadata of ready epochs.
 
     Examples
     --------
@@ -51,6 +57,8 @@ class Outcome:
     outcome: OutcomeName
     reason: str = ""
     cause: Cause | None = field(default=None, compare=False)
+    rt_ms: float | None = None
+    metadata: Metadata = field(default_factory=dict, compare=False, repr=False)
 
     def rejected(self, rejection: Rejection) -> "Outcome":
         """The same marker with this rejection as its outcome."""

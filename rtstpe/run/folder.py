@@ -27,7 +27,14 @@ def open_results(core: Core, source: str | Path) -> tuple[Path, ResultWriter]:
         inputs, aside = _inputs(settings, source), _sets_aside(settings, info.live)
         folder = prepare_folder(settings.out, settings.overwrite, inputs, set_aside=aside, say=say)
     filtered = info.epoch_shape is None
-    return folder, ResultWriter(folder, settings, core.layout, live=info.live, filtered=filtered)
+    return folder, ResultWriter(
+        folder,
+        settings,
+        core.layout,
+        live=info.live,
+        filtered=filtered,
+        metadata_columns=info.metadata_columns,
+    )
 
 
 def close_results(core: Core, writer: ResultWriter) -> dict[str, Any]:

@@ -38,6 +38,13 @@ class Neighbour(Strict):
             )
         return self
 
+    def described(self, *, later: bool) -> str:
+        """As in "followed by 201 within 0.2 to 1 s"."""
+        words = f"{'followed' if later else 'preceded'} by {' or '.join(self.codes)}"
+        if self.within is None:
+            return f"directly {words}"
+        return f"{words} within {self.within[0]:g} to {self.within[1]:g} s"
+
 
 class Condition(Strict):
     """The markers with some codes, perhaps only those among certain other events."""

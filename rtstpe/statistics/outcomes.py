@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from rtstpe.model.causes import Cause, Rejection
+from rtstpe.model.causes import NO_CONDITION, Cause, Rejection
 from rtstpe.model.results import Outcome
 
 #: Past this many distinct reasons, further ones are counted by their cause alone.
@@ -24,7 +24,9 @@ class OutcomeCounts:
 
     def add(self, outcome: Outcome, rejection: Rejection | None) -> None:
         surplus = outcome.cause is Cause.TOO_MANY_CONDITIONS
-        self.by_condition[_SURPLUS if surplus else outcome.condition][outcome.outcome] += 1
+        self.by_condition[_SURPLUS if surplus else outcome.condition or NO_CONDITION][
+            outcome.outcome
+        ] += 1
         if rejection is None:
             return
         cause, reason = rejection.cause, rejection.general_reason or rejection.reason

@@ -12,6 +12,7 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Outcome, Trial
 from rtstpe.storage import fif_names
 from rtstpe.storage.fif_stream import save_epochs
+from rtstpe.storage.tables import EPOCH_COLUMNS
 
 
 def export_epochs(
@@ -23,21 +24,11 @@ def export_epochs(
     outcomes: Sequence[Outcome],
 ) -> None:
     """Write in volts. Each call of ``trials`` gives the same ones, at least one, in order."""
-    metadata = pd.DataFrame(
-        [
-            (trial.trial, trial.condition, trial.onset_s, bool(trial.warmup), ",".join(trial.bad))
-            for trial in trials()
-        ],
-        columns=["trial", "condition", "onset_s", "warmup", "bad"],
-    )
+    rows = [(t.trial, t.condition, t.onset_s, bool(t.warmup), ",".join(t.bad)) for t in trials()]
+    metadata = _metadata(rows, outcomes)
     channels = next(iter(trials())).channels
-    conditions = list(metadata["condition"])
+    conditions = [row[1] for row in rows]
     stored = dict(zip(event_ids, fif_names.condition_names(list(event_ids)), strict=True))
-    # MNE stores the metadata as JSON, which cannot hold a lone surrogate.
-    for column in ("condition", "bad"):
-        metadata[column] = [
-            t.encode("utf-8", "backslashreplace").decode() for t in metadata[column]
-        ]
     events = np.zeros((len(metadata), 3), int)
     events[:, 0] = _distinct_samples(metadata["onset_s"] * layout.sfreq)
     events[:, 2] = [event_ids[condition] for condition in conditions]
@@ -54,6 +45,23 @@ def export_epochs(
         )
         path.parent.mkdir(exist_ok=True)
         save_epochs(path, outline, layout.n_times, (trial.data for trial in trials()))
+
+
+def _metadata(rows: Sequence[tuple[Any, ...]], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Our own columns, then the reaction time if any trial has one, and then the user's."""
+
+    def storable(value: Any) -> Any:
+        # MNE stores the metadata as JSON, which cannot hold a lone surrogate.
+        is_text = isinstance(value, str)
+        return value.encode("utf-8", "backslashreplace").decode() if is_text else value
+
+    timed = any(each.rt_ms is not None for each in outcomes)
+    further = {
+        each.trial: {**({"rt_ms": each.rt_ms} if timed else {}), **each.metadata}
+        for each in outcomes
+    }
+    records = (dict(zip(EPOCH_COLUMNS, row, strict=True)) | further.get(row[0], {}) for row in rows)
+    return pd.DataFrame([{storable(k): storable(v) for k, v in each.items()} for each in records])
 
 
 def _distinct_samples(samples: Sequence[float]) -> list[int]:

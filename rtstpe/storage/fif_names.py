@@ -33,10 +33,11 @@ def condition_names(conditions: Sequence[str]) -> list[str]:
 
 def event_ids(conditions: Iterable[str], settings: EventSettings) -> dict[str, int]:
     """A condition keeps its first code if that is a positive integer; others get a free number."""
-    names = [*settings.event, *sorted(set(conditions) - set(settings.event))]
+    named = settings.condition_codes
+    names = [*named, *sorted(set(conditions) - set(named))]
     ids: dict[str, int] = {}
     for name in names:
-        code = code_of(settings.event.get(name, (name,))[0])
+        code = code_of(named.get(name, (name,))[0])
         if re.fullmatch(r"[1-9][0-9]{0,8}", code) and int(code) not in ids.values():
             ids[name] = int(code)
     free = (number for number in count(1) if number not in ids.values())

@@ -49,6 +49,9 @@ _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 def encode(entry: Event | StreamInfo | End) -> bytes:
     fields = {"item": _NAMES[type(entry)], **asdict(entry)}
+    for key in ("metadata", "metadata_columns"):
+        if not fields.get(key):
+            fields.pop(key, None)  # So that earlier releases can read a recording that has none.
     if isinstance(entry, Notice):
         del fields["cause"]  # In a replay, every recorded notice comes from the source.
     if isinstance(entry, ReadyEpoch):

@@ -2,6 +2,7 @@
 
 import os
 from array import array
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,9 @@ from rtstpe.storage.tables import header
 class SortedTable:
     """Only the sort key and the file offset of each group of rows stay in memory."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file = disk.create(path, header(path.name))
+    def __init__(self, path: Path, metadata_columns: Sequence[str] = ()) -> None:
+        self._path, self._header = path, header(path.name, metadata_columns)
+        self._file = disk.create(path, self._header)
         self._index = array("q")
 
     def add(self, trial: int, rank: int, rows: bytes) -> None:
@@ -31,7 +32,7 @@ class SortedTable:
             if (np.diff(order) == 1).all():
                 return
             with disk.replacing(self._path) as copy:
-                copy.write(header(self._path.name))
+                copy.write(self._header)
                 for start, size in index[order, 2:]:
                     self._file.seek(start)
                     copy.write(self._file.read(size))

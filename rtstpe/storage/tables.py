@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from rtstpe.model.averages import AverageRow, ContrastRow
 from rtstpe.model.results import FLAG_NAMES, Decision, Outcome, Score, Trial
 from rtstpe.storage import format as names
 from rtstpe.storage.cells import csv_field, original_text
+from rtstpe.text.columns import column_values
 
 Row = TypeVar("Row", Outcome, Decision, Score)
 
@@ -29,18 +30,35 @@ LATER_MEASURES = (*_AFTER_WARMUP, "flag")
 _FLAG_CELLS = np.array([f",{name}\n".encode() for name in FLAG_NAMES], object)
 MEASURE_LABELS = ("condition", "method", "channel", "component")
 COLUMNS = {
-    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", _CLOCK),
+    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", _CLOCK, "rt_ms"),
     names.MEASURES: ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES),
     names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
     names.SCORES: ("trial", "condition", "score", "auc"),
     names.AVERAGES: AverageRow._fields,
     names.CONTRASTS: ContrastRow._fields,
 }
+#: The first columns of an epochs file's metadata.
+EPOCH_COLUMNS = ("trial", "condition", "onset_s", "warmup", "bad")
+#: The columns of trials.csv that the folders of release 0.1.0 lack.
+_LATER_TRIAL_COLUMNS = ("rt_ms",)
 TABLE_OF = {Outcome: names.TRIALS, Decision: names.DECISIONS, Score: names.SCORES}
 
 
-def header(table: str) -> bytes:
-    return (",".join(COLUMNS[table]) + "\n").encode()
+def header(table: str, metadata_columns: Sequence[str] = ()) -> bytes:
+    return line((*COLUMNS[table], *stored_names(metadata_columns)))
+
+
+def stored_names(metadata_columns: Sequence[str]) -> list[str]:
+    """The user's columns, with "event_" before a name that trials.csv or the FIF file has."""
+    ours = {*COLUMNS[names.TRIALS], *EPOCH_COLUMNS}
+    taken, stored = {*ours, *metadata_columns}, []
+    for name in metadata_columns:
+        if name in ours:
+            while name in taken:
+                name = f"event_{name}"
+            taken.add(name)
+        stored.append(name)
+    return stored
 
 
 def _attribute(column: str) -> str:
@@ -59,9 +77,12 @@ def line(values: Iterable[Any]) -> bytes:
     return (",".join(map(_field, values)) + "\n").encode()
 
 
-def row(result: Outcome | Decision | Score) -> bytes:
+def row(result: Outcome | Decision | Score, metadata_columns: Sequence[str] = ()) -> bytes:
     columns = COLUMNS[TABLE_OF[type(result)]]
-    return line(getattr(result, _attribute(column)) for column in columns)
+    values = [getattr(result, _attribute(column)) for column in columns]
+    if isinstance(result, Outcome):
+        values += map(result.metadata.get, metadata_columns)
+    return line(values)
 
 
 @lru_cache(maxsize=8)
@@ -106,7 +127,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "trial": int,
     "fired": lambda cell: cell.lower() == "true",
     **dict.fromkeys((_CLOCK, "onset_s", "score", "auc"), _number),
-    **dict.fromkeys(("value", "threshold"), _optional),
+    **dict.fromkeys(("value", "threshold", "rt_ms"), _optional),
 }
 
 
@@ -129,13 +150,22 @@ def read_rows(folder: Path, kind: type[Row]) -> list[Row]:
     try:
         content = path.read_bytes() if (folder / names.SUMMARY).exists() else whole_lines(path)
         table = csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline=""))
-        if lacking := [name for name in COLUMNS[path.name] if name not in (table.fieldnames or ())]:
-            raise ValueError(f"it has no column {lacking[0]}")
-        parsers = {column: _PARSERS.get(column, original_text) for column in COLUMNS[path.name]}
-        rows = [
-            kind(**{_attribute(column): parse(cells[column]) for column, parse in parsers.items()})
-            for cells in table
+        found = table.fieldnames or ()
+        ours = [
+            name for name in COLUMNS[path.name] if name in found or name not in _LATER_TRIAL_COLUMNS
         ]
+        if lacking := [name for name in ours if name not in found]:
+            raise ValueError(f"it has no column {lacking[0]}")
+        parsers = {column: _PARSERS.get(column, original_text) for column in ours}
+        lines = list(table)
+        values = [
+            {_attribute(n): parse(cells[n]) for n, parse in parsers.items()} for cells in lines
+        ]
+        for name in (name for name in found if kind is Outcome and name not in ours):
+            column = column_values([original_text(cells[name] or "") for cells in lines])
+            for fields, value in zip(values, column, strict=True):
+                fields.setdefault("metadata", {})[original_text(name)] = value
+        rows = [kind(**fields) for fields in values]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
         raise unreadable(path, error) from None
     return sorted(rows, key=lambda result: result.trial)

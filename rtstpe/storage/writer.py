@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from rtstpe.config.settings import Settings
 from rtstpe.methods.registry import own_channels, row_order
 from rtstpe.model.averages import FinalAverages
 from rtstpe.model.causes import NoticeCause
+from rtstpe.model.items import Metadata
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import FILTERED, Decision, Outcome, Result, Score, Trial, trial_topic
 from rtstpe.storage import disk, tables
@@ -44,6 +46,7 @@ class ResultWriter:
         *,
         live: bool,
         filtered: bool = True,
+        metadata_columns: tuple[str, ...] = (),
     ) -> None:
         self.failure: str | None = None
         self._folder, self._settings, self._layout = folder, settings, layout
@@ -51,6 +54,9 @@ class ResultWriter:
         self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
         self._methods = sorted((FILTERED, *settings.methods), key=row_order)
         self._conditions: set[str] = set()
+        self._metadata_columns = metadata_columns
+        #: By trial. Read back from trials.csv, a text of digits would become a number.
+        self._metadata: dict[int, Metadata] = {}
         self.warnings: list[str] = []
         self._checksums: dict[str, str] = {}
         self._spools = {
@@ -64,8 +70,8 @@ class ResultWriter:
             held.enter_context(occupying(folder))
             text = settings_text(settings).encode("utf-8", "replace")
             disk.create(folder / names.SETTINGS, text).close()
-            always = (names.TRIALS, names.MEASURES, names.DECISIONS)
-            self._tables = {name: SortedTable(folder / name) for name in always}
+            always = {names.TRIALS: metadata_columns, names.MEASURES: (), names.DECISIONS: ()}
+            self._tables = {name: SortedTable(folder / name, more) for name, more in always.items()}
             self._held = held.pop_all()
         self._backlog: Backlog[Saved] | None = Backlog("results", self._drain) if live else None
         if self._backlog:
@@ -133,11 +139,13 @@ class ResultWriter:
             if not isinstance(result, Trial):
                 rank = self._rules.get(result.rule, 0) if isinstance(result, Decision) else 0
                 self._table(tables.TABLE_OF[type(result)]).add(
-                    result.trial, rank, tables.row(result)
+                    result.trial, rank, tables.row(result, self._metadata_columns)
                 )
             elif not result.sham:
                 rank = self._methods.index(result.method)
                 self._table(names.MEASURES).add(result.trial, rank, tables.measure_rows(result))
+        if isinstance(result, Outcome) and result.metadata:
+            self._metadata[result.trial] = result.metadata
         if isinstance(result, Trial):
             self._conditions.add(result.condition)
             with self._noting_failure():
@@ -184,7 +192,7 @@ class ResultWriter:
         exported: dict[str, int] = {}
         outcomes: list[Outcome] = []
         with self._noting_failure():
-            outcomes = tables.read_rows(self._folder, Outcome)
+            outcomes = list(map(self._with_metadata, tables.read_rows(self._folder, Outcome)))
         ids = event_ids(self._conditions, self._settings)
         for topic, count in self.stored().items():
             kind, method = topic.split(".")
@@ -199,6 +207,11 @@ class ResultWriter:
         for spool in self._spools.values():
             spool.close()
         return exported
+
+    def _with_metadata(self, outcome: Outcome) -> Outcome:
+        values = map(self._metadata.get(outcome.trial, {}).get, self._metadata_columns)
+        stored = tables.stored_names(self._metadata_columns)
+        return replace(outcome, metadata=dict(zip(stored, values, strict=True)))
 
     def _summary_content(self, summary: dict[str, Any], exported: dict[str, int]) -> dict[str, Any]:
         warnings = list(summary.get("warnings", ()))

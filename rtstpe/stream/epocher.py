@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.arrays import Float64
+from rtstpe.arrays import Bools, Float64
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, Rejection
 from rtstpe.model.failures import FAILED, Failures
@@ -40,6 +40,8 @@ class Cut:
     #: Filtered microvolts, (n_times, n_columns). The next cut uses the same memory.
     samples: Float64 | Rejection
     still: Still | None = None
+    #: The columns that were bad when it was cut, if it has waited since.
+    bad: Bools | None = None
 
 
 class Epocher:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from rtstpe.arrays import Float32, Float64
+from rtstpe.arrays import Bools, Float32, Float64
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
+from rtstpe.events.context import Occurrence
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED, Failures
-from rtstpe.model.items import Chunk, Notice, ReadyEpoch, StreamInfo
+from rtstpe.model.items import Chunk, Metadata, Notice, ReadyEpoch, StreamInfo
 from rtstpe.model.results import Outcome
 from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.bandpass import ForwardFilter
@@ -27,6 +28,7 @@ from rtstpe.stream.intake import EventIntake
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.rate import RateCheck
 from rtstpe.stream.selection import Selection
+from rtstpe.stream.waiting import WaitingRoom
 from rtstpe.stream.zero_phase import ZeroPhaseSignal
 
 #: Seconds of signal kept, and so how long after its sample a marker may arrive.
@@ -69,6 +71,9 @@ class FrontEnd:
         self._epocher = Epocher(
             self.buffer, geometry, sections, past_s, info.exact_stamps, failures
         )
+        self._waiting = WaitingRoom(
+            self.stimuli, self.buffer, self.quality, geometry.last, info.exact_stamps
+        )
         #: Even when every marker has its outcome, this many samples are wanted.
         self.read_until = 0
         self._new_signal = partial(
@@ -81,7 +86,7 @@ class FrontEnd:
     @property
     def done(self) -> bool:
         """Whether selection has ended and every selected marker has its outcome."""
-        settled = self.stimuli.closed and not self._epocher.pending
+        settled = self.stimuli.closed and not self._epocher.pending and not self._waiting
         return settled and self.buffer.count >= self.read_until
 
     def keep_signal(self, folder: Path | None) -> ZeroPhaseSignal:
@@ -95,6 +100,10 @@ class FrontEnd:
         name = self._info.names[find_channel(channel, self._info.names)]
         if name in self.selection.names:
             self.quality.mark(self.selection.names.index(name), bad)
+
+    def bad_in(self, cut: Cut) -> Bools:
+        """The columns that were bad when a cut that has just been given was made."""
+        return self.quality.bad if cut.bad is None else cut.bad
 
     def push_chunk(self, chunk: Chunk) -> Iterator[Event]:
         data = np.require(chunk.data, np.float32, ("C", "W", "A"))
@@ -110,24 +119,31 @@ class FrontEnd:
             stretches = [Stretch(data, timestamps, FAILED, trusted=False)]
         yield from self._process(stretches)
 
-    def push_marker(self, label: str, time: float, key: float) -> Iterator[Event]:
+    def push_marker(
+        self, label: str, time: float, key: float, metadata: Metadata
+    ) -> Iterator[Event]:
         """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
-        return self._queue(self._intake.marker(label, time, key))
+        yield from self._queue(self._intake.marker(label, time, key, metadata))
+        yield from self._waiting.settle()
+        yield from self._waiting.second_thoughts()
 
     def push_ready_epoch(self, item: ReadyEpoch) -> Iterator[Event]:
         onset = item.onset_s
         marker = Stimulus(onset, onset, seconds=onset)
-        for event in self.stimuli.select(item.label, marker, may_repeat=False):
+        for event in self.stimuli.select(Occurrence(item.label, onset), marker, may_repeat=False):
             yield event
             if isinstance(event, Stimulus):
-                outcome = Outcome(event.trial, event.condition, onset, onset, "accepted")
+                outcome = Outcome(
+                    event.trial, event.condition, onset, onset, "accepted", metadata=item.metadata
+                )
                 rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
                 yield Cut(outcome, SURPLUS if event.surplus else rows * self._settings.scale)
 
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: give the outcomes that need no further samples."""
         self._epocher.stop_holding()
-        yield from self._epocher.ready(flowing=False)
+        self._waiting.paused = True
+        yield from self._waiting.settle(self._epocher.ready(flowing=False))
 
     def interrupt(self, reason: str, *, final: bool = False) -> Iterator[Event]:
         """Reject the epochs that a break cuts off. ``final`` means the end of the signal."""
@@ -135,15 +151,16 @@ class FrontEnd:
         yield from self._queue(self._intake.interrupt(final=final))
         yield from self.catch_up()
         cut_off = [each for each in self._epocher.pending if final or each.index is not None]
-        cause = Cause.AFTER_END if final else Cause.SOURCE_BREAK
-        yield from self._epocher.abandon(cut_off, Rejection(cause, reason))
+        rejection = Rejection(Cause.AFTER_END if final else Cause.SOURCE_BREAK, reason)
+        yield from self._waiting.settle(self._epocher.abandon(cut_off, rejection))
+        yield from self._waiting.interrupt(rejection, final=final)
         if final:
             yield from self.health.at_the_end()
 
     def recover(self) -> Iterator[Event]:
         """After an exception in the middle of an item: fail the open epochs, and start afresh."""
         self._after_failure = True
-        yield from self._epocher.abandon(list(self._epocher.pending), FAILED)
+        yield from self._fail_open_epochs()
 
     def recent_signal(self, since: int) -> tuple[Float32, float, float, int]:
         """The filtered, re-referenced signal from sample ``since`` on, decimated for display.
@@ -185,9 +202,9 @@ class FrontEnd:
                 with self._failures.guard("triggers"):
                     yield from self._queue(self._intake.samples(data, start))
                 with self._failures.guard("epocher") as epoching:
-                    yield from self._epocher.ready()
+                    yield from self._waiting.settle(self._epocher.ready())
                 if epoching.failed:
-                    yield from self._epocher.abandon(list(self._epocher.pending), FAILED)
+                    yield from self._fail_open_epochs()
                 # After epoching, so that an epoch sees the same bad channels at any chunk size.
                 reviewed = False
                 with self._failures.guard("channel quality"):
@@ -217,12 +234,20 @@ class FrontEnd:
         rows = signals[1] if signals else np.zeros((len(data), len(self.selection.columns)), "f4")
         if self._signal:
             self._signal.append(data, after_gap=gap is not None)
+        before_s, self._waiting.paused = self.buffer.seconds, False
         self.buffer.append(rows, times, gap, trusted)
+        if gap is not None and before_s:
+            self._waiting.note_gap(before_s, gap)
         self._after_failure = gap is FAILED and not trusted
         return signals
+
+    def _fail_open_epochs(self) -> Iterator[Cut]:
+        yield from self._waiting.abandon()
+        yield from self._waiting.settle(self._epocher.abandon(list(self._epocher.pending), FAILED))
 
     def _queue(self, events: Iterable[Stimulus | Notice]) -> Iterator[Event]:
         for event in events:
             if isinstance(event, Stimulus):
                 self._epocher.pending.append(event)
+                self._waiting.expect(event)
             yield event

@@ -5,11 +5,13 @@ import sys
 from collections.abc import Iterable, Iterator
 
 from rtstpe.arrays import Float32
+from rtstpe.errors import InputError
+from rtstpe.events.context import Occurrence
 from rtstpe.events.marker_index import MarkerIndex
 from rtstpe.events.stimuli import Stimulus, StimulusSelector
 from rtstpe.events.triggers import Trigger, TriggerDecoder
 from rtstpe.model.causes import NoticeCause
-from rtstpe.model.items import Notice, StreamInfo
+from rtstpe.model.items import Metadata, Notice, StreamInfo
 from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.epocher import OTHER_CLOCK_S
@@ -22,16 +24,23 @@ _INDEX_REACH_S = 1.0
 
 class EventIntake:
     def __init__(self, info: StreamInfo, settings: StreamSettings, buffer: RollingBuffer) -> None:
+        if info.epoch_shape and (tables := [c.name for c in settings.condition if c.neighbours]):
+            raise InputError(
+                f"{info.name} is already cut into epochs, so the events around them are unknown, "
+                f"and '{tables[0]}' can never be met. Give the continuous recording."
+            )
         self.stimuli = StimulusSelector(settings)
         self._info, self._buffer, self._delay = info, buffer, settings.stimulus_delay
         self._triggers = TriggerDecoder.of(info, settings)
         self._index = MarkerIndex.of(info)
         #: Markers that came before the first sample, from which the limits of time count.
-        self._early: list[tuple[str, float, float]] = []
+        self._early: list[tuple[str, float, float, Metadata]] = []
         self._unplaced: list[Stimulus] = []
         self._warned_of_index = False
 
-    def marker(self, label: str, time: float, key: float) -> Iterator[Stimulus | Notice]:
+    def marker(
+        self, label: str, time: float, key: float, metadata: Metadata
+    ) -> Iterator[Stimulus | Notice]:
         """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
         if not math.isfinite(time):
             yield Notice(
@@ -39,9 +48,9 @@ class EventIntake:
                 NoticeCause.MARKER_TIMESTAMP,
             )
         elif not self._buffer.count and self.stimuli.limits_time:
-            self._early.append((label, time, key))
+            self._early.append((label, time, key, metadata))
         else:
-            yield from self._select_marker(label, time, key)
+            yield from self._select_marker(label, time, key, metadata)
 
     def samples(self, data: Float32, start: int) -> Iterator[Stimulus | Notice]:
         """Call it once the buffer holds these samples. ``start`` numbers ``data[0]``."""
@@ -65,16 +74,19 @@ class EventIntake:
         for marker in early:
             yield from self._select_marker(*marker)
 
-    def _select_marker(self, label: str, time: float, key: float) -> Iterator[Stimulus | Notice]:
+    def _select_marker(
+        self, label: str, time: float, key: float, metadata: Metadata
+    ) -> Iterator[Stimulus | Notice]:
         buffer, exact = self._buffer, self._info.exact_stamps
         near = buffer.count and (exact or abs(time - buffer.newest_time) < OTHER_CLOCK_S)
-        marker = Stimulus(time + self._delay, key)
+        marker = Stimulus(time + self._delay, key, metadata=metadata)
         marker.seconds = buffer.seconds_near(time) if near else None
         if not exact:
             marker.hold_until = buffer.count + round(_MARKER_HOLD_S * buffer.sfreq)
         if self._index:
             marker.number, label = self._index.split(label)
-        for event in self.stimuli.select(label, marker):
+        lag_s = buffer.newest_time - time if near else 0.0
+        for event in self.stimuli.select(Occurrence(label, time, lag_s=lag_s), marker):
             if isinstance(event, Stimulus) and event.number is not None:
                 event.hold_until = sys.maxsize
                 self._unplaced.append(event)
@@ -95,7 +107,10 @@ class EventIntake:
                 hold_until=trigger.known_at,
                 seconds=self._buffer.seconds_at(trigger.sample),
             )
-            yield from self.stimuli.select(trigger.label, marker, trigger.aliases)
+            time = self._buffer.time_at(trigger.sample)
+            lag_s = (trigger.known_at - trigger.sample) / self._buffer.sfreq
+            event = Occurrence(trigger.label, time, trigger.aliases, marker.seconds, lag_s)
+            yield from self.stimuli.select(event, marker)
 
     def _place_numbered(self) -> Iterator[Notice]:
         """Give each numbered marker its sample, or else leave it to its timestamp."""

@@ -105,7 +105,7 @@ class RestampedSource(Source):
                     self._shift = self._clock() - float(stamps[-1])
                 self._waiting.append(Chunk(item.data, stamps))
             elif isinstance(item, Marker):
-                self._waiting.append(Marker(item.stamp + self._offsets["markers"], item.label))
+                self._waiting.append(replace(item, stamp=item.stamp + self._offsets["markers"]))
             elif not isinstance(item, Change) or item.kind in ("bad_span", "labels"):
                 self._waiting.append(item)
         if self._shift is None:
@@ -121,7 +121,7 @@ def _shifted(item: Item, shift: float) -> Item:
     if isinstance(item, Chunk):
         return Chunk(item.data, item.stamps + shift)
     if isinstance(item, Marker):
-        return Marker(item.stamp + shift, item.label)
+        return replace(item, stamp=item.stamp + shift)
     if isinstance(item, Change) and item.arguments.get("counted") is False:
         return Change(item.kind, {**item.arguments, "onset": item.arguments["onset"] + shift})
     return item

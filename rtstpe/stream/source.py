@@ -3,18 +3,18 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import parse_qsl
 
 import numpy as np
 from pydantic import BaseModel
 
 from rtstpe.errors import InputError
-from rtstpe.model.items import Chunk, ClockOffset, Item, Marker, ReadyEpoch, StreamInfo
+from rtstpe.model.items import Chunk, ClockOffset, Item, Marker, Metadata, ReadyEpoch, StreamInfo
 from rtstpe.text.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -78,7 +78,7 @@ def checked_item(item: object, info: StreamInfo) -> Item:
     if isinstance(item, Marker):
         if not isinstance(item.stamp, Real):
             raise InputError(f"A marker's stamp must be a number of seconds, not {item.stamp!r}.")
-        return Marker(float(item.stamp), str(item.label))
+        return Marker(float(item.stamp), str(item.label), plain_metadata(item.metadata))
     if isinstance(item, ReadyEpoch) and info.epoch_shape:
         shape = (len(info.channels), info.epoch_shape[1])
         if np.shape(item.data) != shape:
@@ -90,6 +90,21 @@ def checked_item(item: object, info: StreamInfo) -> Item:
         if not (numbers and math.isfinite(item.offset)):
             raise InputError(f"A clock offset must be a number of seconds, unlike {item}.")
     return item
+
+
+def plain_metadata(values: Mapping[Any, Any]) -> Metadata:
+    """Values as JSON can hold them. NaN is missing, and what is no number becomes its text."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"A marker's metadata must be a dict, not {type(values).__name__}.")
+
+    def plain(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.number | np.bool_) else value
+        if isinstance(value, float):
+            return None if math.isnan(value) else value if math.isfinite(value) else str(value)
+        fits = isinstance(value, int) and abs(value) < 2**63
+        return value if fits or value is None else str(value)
+
+    return {str(name): plain(value) for name, value in values.items()}
 
 
 def _checked_chunk(chunk: Chunk, n_channels: int) -> Chunk:

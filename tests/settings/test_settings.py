@@ -95,7 +95,7 @@ def test_flags_win_over_the_file_which_wins_over_the_base(tmp_path):
 def test_every_setting_has_a_flag_and_a_sentence_of_help():
     run = cli.get_command(click.Context(cli), "run")
     flags = {each.name: each for each in run.get_params(click.Context(run))}
-    assert set(Settings.model_fields) - set(flags) == {"rule"}
+    assert set(Settings.model_fields) - set(flags) == {"condition", "rule"}
     assert all(setting.help.endswith(".") for setting in described_settings().values())
     assert flags["band"].help.endswith("[1 20]")
 
