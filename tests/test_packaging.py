@@ -12,7 +12,7 @@ def test_the_wheel_lists_every_package():
         for top in ("rtstpe", "devices", "replay")
         for file in (ROOT / top).rglob("*.py")
     }
-    assert set(listed) == {
+    assert set(listed) == {"rtstpe.erp_core"} | {
         "rtstpe." * (parts[0] != "rtstpe") + ".".join(parts) for parts in folders
     }
 
