@@ -141,6 +141,11 @@ def _adjusted(trials: TrialSet, before: Settings, settings: Settings) -> TrialSe
         placed = apply_montage(info, settings.montage).channels
         layout = replace(layout, positions=tuple(channel.position for channel in placed))
     for name in set(settings.bad) - set(before.bad):
+        if settings.derive:
+            raise InputError(
+                f"A derived channel may be made from {name}, so it cannot be marked as bad "
+                "afterwards. Give the recording in place of its results."
+            )
         good[:, find_channel(name, layout.channels)] = False
     return replace(trials, layout=layout, good=good)
 

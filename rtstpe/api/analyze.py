@@ -1,6 +1,6 @@
 """`rtstpe.analyze`: the offline analyses in one call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rtstpe.analysis import saving
@@ -18,7 +18,7 @@ def analyze(
     source: Given,
     only: str | Sequence[str] = (),
     *,
-    condition: str | Sequence[str] = (),
+    condition: str | Sequence[str | Mapping[str, Any]] = (),
     channel: str | None = None,
     peak: str | None = None,
     rest: Given | None = None,
@@ -37,8 +37,9 @@ def analyze(
     only : str or sequence of str
         Some of iica, wavelet, fixed, wiener, selective, clusters, subaverages, phase and dipoles.
         By default, all that the data allow.
-    condition : str or sequence of str
-        The conditions to analyse. By default, all.
+    condition : str, or sequence of str and dict
+        The names of the conditions to analyse; by default, all. A dict defines one, as it does
+        in `Settings`.
     channel : str, optional
         For single-channel analyses. By default Cz, or else the strongest channel.
     peak : str, optional
@@ -75,10 +76,14 @@ def analyze(
     names = chosen_names(only, list(ANALYSES), "analysis")
     if not (isinstance(stop_change, int | float) and 0 <= stop_change < 1):
         raise InputError(f"stop_change is {stop_change!r}. Give 0 or a small number, as in 0.001.")
+    entries = [condition] if isinstance(condition, str | int | Mapping) else condition
+    named = [each for each in entries if isinstance(each, str | int)]
+    if tables := [each for each in entries if not isinstance(each, str | int)]:
+        settings["condition"] = tables
     with Progress(progress) as bar:
         loaded = load(source, settings, bar, rest)
         trials, layout = loaded.trials, loaded.trials.layout
-        wanted = chosen_names(condition, list(dict.fromkeys(trials.conditions)), "condition")
+        wanted = chosen_names(named, list(dict.fromkeys(trials.conditions)), "condition")
         peak_index = chosen_peak(peak, layout)
         channel_index = chosen_channel(channel, trials, peak_index)
         study = Study(trials, loaded.settings, channel_index, peak_index, stop_change)

@@ -68,7 +68,7 @@ def analyze(
         result = api.analyze(
             source,
             only,
-            condition=condition,
+            condition=(*condition, *settings.pop("condition")),
             channel=channel,
             peak=peak,
             rest=rest,
