@@ -13,6 +13,7 @@ from rtstpe.methods.template.readout import read_out
 from rtstpe.methods.template.shapes import ShapeFinder
 from rtstpe.methods.template.shift_posterior import SHIFTS, Posterior, infer
 from rtstpe.methods.template.trial_noise import TrialNoise
+from rtstpe.methods.template.unbiased import Unbiased, UnbiasedReadout
 from rtstpe.methods.template.variability import Variability
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
@@ -22,7 +23,6 @@ from rtstpe.numerics.recency import newest_share
 #: The filter's skirt still holds signal, up to this multiple of the band's upper edge.
 _BEYOND_BAND = 2.0
 _MAX_COEFFICIENTS = 64
-_MOST_LOST_SLOPE = 0.6
 #: Limits on the factor that gives the waveform the size of the plain average.
 _RESCALING = 0.05, 3.0
 
@@ -35,10 +35,10 @@ class Fit:
     #: The fitted difference from the average.
     deviation: Float32
     posterior: Posterior
-    #: Amplitude (uV), latency (ms) and their standard errors: (4, n_channels, n_components).
+    unbiased: Unbiased
+    #: Amplitude (uV), latency (ms), their standard errors, and the unbiased latency:
+    #: (5, n_channels, n_components).
     measures: Float32
-    #: The share of the amplitudes' variance that lies between shifts.
-    spread: Float32
 
 
 class ComponentFit:
@@ -56,6 +56,7 @@ class ComponentFit:
         self._variability = Variability(channels, count, width_ms, options.band[1])
         self._alignment = Alignment(basis, self._variability.shifts_ms, channels)
         self._noise = TrialNoise(basis, channels, 2 * count)
+        self._unbiased = UnbiasedReadout(basis, self._shapes.widths_ms, channels)
 
         self._count = np.zeros(channels, np.int64)
         spectra = np.zeros((3, channels, basis.size), np.float32)
@@ -63,8 +64,10 @@ class ComponentFit:
         self._average, self._response, self._expected = spectra
         self._terms = np.zeros((channels, 2 * count, basis.size, SHIFTS), np.float32)
         self._linear = np.zeros(self._terms.shape[:3], np.float32)
-        self._peaks = np.zeros((4, channels, count), np.float32)
-        self._lost_slope = np.zeros((channels, count), np.float32)
+        #: The template's peak latencies and their variances, (n_channels, n_components).
+        self.peak_ms, self._peak_ms_variance = np.zeros((2, channels, count), np.float32)
+        #: A `Flag` for each of those peaks.
+        self.flags = np.zeros((channels, count), np.uint8)
 
     def fit(self, trial: Float32, use: Bools) -> Fit:
         coefficients = self.basis.transform(trial)
@@ -79,22 +82,12 @@ class ComponentFit:
             priors.log_probability,
         )
         deviation = (posterior.waveform - self._expected) * use[:, None]
-        return Fit(coefficients, deviation, posterior, *self._measure(posterior))
-
-    def _measure(self, posterior: Posterior) -> tuple[Float32, Float32]:
-        priors = self._variability
-        change, between, within, shift, shift_variance = read_out(
-            posterior, priors.variance, priors.shifts_ms
-        )
-        prior = priors.variance[:, : change.shape[1]]
-        # An uncertain shift also shrinks amplitudes toward their mean. This restores a slope of 1.
-        slope = 1 - self._lost_slope
-        size, size_variance = 1 + change / slope, (within + self._lost_slope * prior) / slope
-        peak_uv, peak_ms, peak_uv_variance, peak_ms_variance = self._peaks
-        variance = peak_uv**2 * size_variance + peak_uv_variance * size**2 / (1 + size_variance)
-        errors = np.sqrt(np.abs([variance, shift_variance + peak_ms_variance]))
-        spread = np.minimum(between / (prior + within), _MOST_LOST_SLOPE)
-        return np.array([peak_uv * size, peak_ms + shift, *errors]), spread
+        weights, shift, shift_variance = read_out(posterior, priors.variance, priors.shifts_ms)
+        unbiased = self._unbiased.read(difference, deviation, weights, precision, priors)
+        variances = [unbiased.amplitude_variance, shift_variance + self._peak_ms_variance]
+        values = unbiased.amplitude_uv, self.peak_ms + shift
+        measures = np.array([*values, *np.sqrt(np.abs(variances)), unbiased.latency_ms])
+        return Fit(coefficients, deviation, posterior, unbiased, measures)
 
     def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> Float32:
         """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit.
@@ -115,7 +108,7 @@ class ComponentFit:
             posterior, priors.probability, difference, self._response, weight, forgetting
         )
         priors.add(posterior, covariance, use, keep)
-        self._lost_slope += (share * use)[:, None] * (fit.spread - self._lost_slope)
+        self._unbiased.learn(fit.unbiased, priors.shift_reliability(posterior), share, use)
         changes: Float32 = np.einsum("cif,cf->ic", self._linear, difference) * use
         return changes.reshape(2, -1, len(use))
 
@@ -132,15 +125,18 @@ class ComponentFit:
         blurred = (terms @ prior[:, None, :, None])[..., 0]
         expected = blurred[:, :parts].sum(axis=1)
         # The size is the plain average's, so neither smoothing nor alignment can bias it.
-        matched, target = expected / noise, mean - shapes.rest * self._alignment.blur(prior)
+        blur = self._alignment.blur(prior)
+        matched, target = expected / noise, mean - shapes.rest * blur
         scale = (matched * target).sum(axis=1) / ((matched * expected).sum(axis=1) + 1e-30)
         scale = np.clip(scale, *_RESCALING)[:, None]
         self._terms[channels] = terms = terms * scale[..., None, None]
         self._noise.set_terms(channels, np.ascontiguousarray(terms[..., SHIFTS // 2 - 1]))
-        self._response[channels] = scale * shapes.waveforms.sum(axis=1)
+        shapes, blurred = shapes.scaled(scale), scale[..., None] * blurred
+        self._response[channels] = shapes.waveforms.sum(axis=1)
         self._expected[channels] = scale * expected
-        shapes.peaks[0] *= scale
-        self._peaks[:, channels] = shapes.peaks
-        linear = least_squares_filters(scale[..., None] * blurred, noise)
+        self.peak_ms[channels], self._peak_ms_variance[channels] = shapes.peaks[1::2]
+        self.flags[channels] = self._shapes.flags(shapes, mean, noise / count[:, None])
+        linear = least_squares_filters(blurred, noise)
         linear[:, :parts] *= shapes.peaks[0, ..., None]
         self._linear[channels] = linear
+        self._unbiased.refit(channels, mean, shapes, blurred, blur, linear, noise)

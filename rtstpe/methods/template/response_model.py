@@ -1,8 +1,10 @@
 """All components of a response, in groups of neighbours that are fitted together."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.methods.protocol import MethodOptions
@@ -17,7 +19,7 @@ WARMUP_TRIALS = 12
 _LARGEST_GROUP = 3
 #: A group shares one grid of shifts, which cannot suit windows of very different widths.
 _LARGEST_WIDTH_RATIO = 3.0
-#: Undoing the shrinkage can blow up where a template is next to nothing. An amplitude this many
+#: Least squares can blow up where a template is next to nothing. An amplitude this many
 #: times anything in the trial or the average is no measurement.
 _MAX_AMPLITUDE_RATIO = 3.0
 
@@ -48,6 +50,7 @@ class ResponseModel:
     def __init__(self, layout: EpochLayout, options: MethodOptions) -> None:
         self._shape = len(layout.components), len(layout.channels)
         self._groups = neighbours(layout.components)
+        self._order = np.argsort(np.concatenate(self._groups))
         self._models = [
             ComponentFit(layout, [layout.components[index] for index in group], options)
             for group in self._groups
@@ -56,6 +59,20 @@ class ResponseModel:
         self.ready: Bools = np.zeros(len(layout.channels), np.bool_)
         #: The last trial, its usable channels and its fits, which learning need not work out again.
         self._last: tuple[Float32, Bools, list[Fit]] | None = None
+
+    @property
+    def peak_ms(self) -> Float32:
+        """The latencies of the template's peaks, (n_components, n_channels)."""
+        return self._by_component([model.peak_ms for model in self._models])
+
+    @property
+    def flags(self) -> NDArray[np.uint8]:
+        """A `Flag` for each of the template's peaks, (n_components, n_channels)."""
+        return self._by_component([model.flags for model in self._models])
+
+    def _by_component(self, groups: list[NDArray[Any]]) -> NDArray[Any]:
+        """Join arrays (..., n_channels, n_members) into (..., n_components, n_channels)."""
+        return np.concatenate(groups, axis=-1).swapaxes(-1, -2).take(self._order, axis=-2)
 
     def _fit(self, trial: Float32, use: Bools) -> tuple[list[Fit], Float32]:
         """Fit each group to the residual of those before it. Also return the summed deviations."""
@@ -66,20 +83,25 @@ class ResponseModel:
             fitted[:, model.basis.samples] += fits[-1].deviation @ model.basis.matrix.T
         return fits, fitted
 
-    def estimate(self, trial: Float32, good: Bools, average: Float32) -> tuple[Float32, Measures]:
-        """The most likely response and its measures. Channels with no model are passed through."""
+    def estimate(
+        self, trial: Float32, good: Bools, average: Float32, flags: NDArray[np.uint8] | None = None
+    ) -> tuple[Float32, Measures]:
+        """The most likely response and its measures. Channels with no model are passed through.
+
+        ``flags`` take the place of the template's own.
+        """
         use = good & self.ready
         fits, data = self._fit(trial, use)
         self._last = trial, use, fits
-        values = np.empty((4, *self._shape), np.float32)
-        for group, fit in zip(self._groups, fits, strict=True):
-            values[:, group] = fit.measures.swapaxes(1, 2)
+        values = self._by_component([fit.measures for fit in fits])
         data += average
         largest = np.maximum(np.abs(trial).max(axis=1), np.abs(average).max(axis=1))
         values[:, np.abs(values[0]) > _MAX_AMPLITUDE_RATIO * largest] = np.nan
         if not use.all():
             data[~use], values[..., ~use] = trial[~use], np.nan
-        return data, Measures(*values)
+        flags = (self.flags if flags is None else flags) * use
+        values[4, flags != 0] = np.nan
+        return data, Measures(*values[:4], latency_unbiased_ms=values[4], flag=flags)
 
     def learn(self, trial: Float32, good: Bools, average: Float32) -> Float32:
         """Learn from a trial that is not yet in the average, and give `ComponentFit.learn`'s."""

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.model.component import Component
+from rtstpe.model.results import Flag
 from rtstpe.numerics.dct import DctBasis, rise, taper
 
 #: The time over which a response is expected to change, as a share of a component's window.
@@ -20,6 +22,8 @@ _PRIOR_POWER = 0.4
 _LEAST_ENVELOPE = 0.02
 #: The cycles in a window above which parts are softened, and how many windows "nearby" fades over.
 _SOFT_CYCLES, _NEARBY = 1.5, 2.6
+#: A peak is there if the average has at least this many standard errors at its latency.
+_LEAST_Z = 2.3
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,12 @@ class Shapes:
     rest: Float32
     #: Amplitude (uV), latency (ms) and their variances: (4, n_channels, n_components).
     peaks: Float64
+
+    def scaled(self, scale: Float32) -> "Shapes":
+        """With each channel's components times its ``scale``, of shape (n_channels, 1)."""
+        peaks = self.peaks.copy()
+        peaks[0] *= scale
+        return Shapes(self.waveforms * scale[..., None], self.rest, peaks)
 
 
 class ShapeFinder:
@@ -53,19 +63,19 @@ class ShapeFinder:
 
         self._signs = np.array([each.sign for each in components])
         limits = np.array([(each.from_ms, each.to_ms) for each in components])
-        self._widths = limits[:, 1] - limits[:, 0]
+        self.widths_ms = limits[:, 1] - limits[:, 0]
         self._limits = np.clip(limits, basis.times_ms[0], basis.times_ms[-1])
         outside = np.maximum(limits[:, :1] - self._times, self._times - limits[:, 1:]).clip(0)
         self._barred = np.where(outside > outside.min(axis=1, keepdims=True), np.inf, 0).astype(
             "f4"
         )
 
-        scale_ms = _SMOOTHNESS * self._widths.min()
+        scale_ms = _SMOOTHNESS * self.widths_ms.min()
         smooth = np.exp(-0.5 * (scale_ms * basis.radians_per_ms) ** 2)
         rough = 1 / (1 + (scale_ms * basis.radians_per_ms / 4) ** 4)
         self._spectrum = (smooth / smooth.sum() + _ROUGH * rough / rough.sum()).astype(np.float32)
         self._soft = (
-            1 / (1 + (basis.hz * self._widths.min() / (1000 * _SOFT_CYCLES)) ** 4)
+            1 / (1 + (basis.hz * self.widths_ms.min() / (1000 * _SOFT_CYCLES)) ** 4)
         ).astype("f4")
         near = np.exp(-0.5 * np.minimum(((self._times[:, None] - self._times) / scale_ms) ** 2, 40))
         self._near = (near / near.sum(axis=0)).astype(np.float32)
@@ -86,6 +96,17 @@ class ShapeFinder:
         detail = ((curve * self._nearby) @ self._analysis) * (1 - self._soft) / len(self._signs)
         waveforms += detail[:, None]
         return Shapes(waveforms, response - waveforms.sum(axis=1), peaks)
+
+    def flags(self, shapes: Shapes, average: Float32, noise: Float32) -> NDArray[np.uint8]:
+        """A `Flag` for each peak, given the plain average and its variance (n_channels, n_dct)."""
+        height, latency = shapes.peaks[:2]
+        probe = self._basis.values(latency)
+        value = self._signs * (probe * average[:, None]).sum(axis=2)
+        error = np.sqrt((probe**2 * noise[:, None]).sum(axis=2))
+        flags = np.where(value > _LEAST_Z * error, Flag.NONE, Flag.ABSENT).astype(np.uint8)
+        flags[self._signs * height <= 0] = Flag.POLARITY
+        flags[(latency <= self._limits[:, 0]) | (latency >= self._limits[:, 1])] = Flag.EDGE
+        return flags
 
     def _denoise(self, average: Float32, noise: Float32) -> tuple[Float32, Float32]:
         """The posterior mean K (K + N)^-1 y, and its approximate variance within the windows.
@@ -132,7 +153,7 @@ class ShapeFinder:
         )
         height += slope * (latency - times) / 2
         latency_variance = (slopes**2 * variance[:, None]).sum(axis=2) / curvature**2
-        latency_variance = np.minimum(latency_variance, self._widths**2 / 12)
+        latency_variance = np.minimum(latency_variance, self.widths_ms**2 / 12)
         height_variance = (values**2 * variance[:, None]).sum(axis=2)
         return np.stack([height, latency, height_variance, latency_variance])
 
@@ -142,7 +163,7 @@ class ShapeFinder:
         remaining = self._inside
         for part in range(latencies.shape[1] - 1):
             before, after = latencies[:, part, None], latencies[:, part + 1, None]
-            fade = np.maximum(0.7 * (after - before), 0.3 * self._widths.min())
+            fade = np.maximum(0.7 * (after - before), 0.3 * self.widths_ms.min())
             shares[:, part] = remaining * rise(((before + after) / 2 - self._times) / fade)
             remaining = remaining - shares[:, part]
         shares[:, -1] = remaining

@@ -80,6 +80,13 @@ class Variability:
         self._information = keep * self._information + information
         self._weighted = keep * self._weighted + information * prior + score
 
+    def shift_reliability(self, posterior: Posterior) -> Float32:
+        """The share of the common shift's prior variance that a trial removes, per channel."""
+        squares, mean = self.shifts_ms**2, posterior.probability @ self.shifts_ms
+        variance = posterior.probability @ squares - mean**2
+        reliability: Float32 = 1 - variance / (self.probability @ squares)
+        return reliability
+
     def _moments(self, posterior: Posterior, covariance: Float32) -> tuple[Float64, Float64]:
         """The posterior's mean squares and variances of the four kinds: channels x kinds."""
         count, probability = self._components, posterior.probability
