@@ -52,7 +52,11 @@ def test_the_first_component_is_found(build, name):
     jitter_ms = shapes[0][2] / 3
     known = known_trials(layout, 90, 0.5, shapes=shapes, pattern=[1, 0.5], jitter_ms=jitter_ms)
     estimates = run_method(build(layout, settings), known.trials)[40:]
-    assert all(np.isfinite(stacked(estimates, f)).all() for f in vars(estimates[0].measures))
+    for field in ("amplitude_uv", "latency_ms", "amplitude_se_uv", "latency_se_ms"):
+        assert np.isfinite(stacked(estimates, field)).all()
+    flagged = stacked(estimates, "flag") != 0
+    assert not flagged[:, 0].any()
+    np.testing.assert_array_equal(np.isnan(stacked(estimates, "latency_unbiased_ms")), flagged)
     amplitudes, latencies = (stacked(estimates, f)[:, 0, 0] for f in ("amplitude_uv", "latency_ms"))
     assert correlation(amplitudes, known.amplitude_uv[40:, 0]) > 0.9
     assert amplitudes.mean() == pytest.approx(known.amplitude_uv[40:, 0].mean(), rel=0.15)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32, Ints
+from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.methods.protocol import MethodOptions
 from rtstpe.methods.template.alignment import Alignment
 from rtstpe.methods.template.least_squares import least_squares_filters
@@ -135,8 +135,23 @@ class ComponentFit:
         self._response[channels] = shapes.waveforms.sum(axis=1)
         self._expected[channels] = scale * expected
         self.peak_ms[channels], self._peak_ms_variance[channels] = shapes.peaks[1::2]
-        self.flags[channels] = self._shapes.flags(shapes, mean, noise / count[:, None])
+        self._peak_ms_variance[channels] += self._borrowed(channels, blurred[:, parts:], noise)
+        self.flags[channels] = self._shapes.flags(shapes, mean, noise / count[:, None].astype("f4"))
         linear = least_squares_filters(blurred, noise)
         linear[:, :parts] *= shapes.peaks[0, ..., None]
         self._linear[channels] = linear
         self._unbiased.refit(channels, mean, shapes, blurred, blur, linear, noise)
+
+    def _borrowed(self, channels: Ints, slopes: Float32, noise: Float32) -> Float64:
+        """The further variance of each latency, in ms^2, if the neighbours do not move with it.
+
+        A component with the share w of the information on a shift of variance v, which one trial
+        shows with the reliability r, has 2 v r (1 - w)(1 - w r) more if they move independently.
+        """
+        priors = self._variability
+        information = (slopes**2 / noise[:, None]).sum(axis=2)
+        total = information.sum(axis=1, keepdims=True) + 1e-30
+        spread = (priors.probability[channels] @ priors.shifts_ms**2)[:, None]
+        share, reliability = information / total, spread * total / (1 + spread * total)
+        apart = 2 * spread * reliability * (1 - share) * (1 - share * reliability)
+        return np.asarray(priors.doubt(channels)[:, None] * apart)

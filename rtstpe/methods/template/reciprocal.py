@@ -52,7 +52,8 @@ def reciprocal_table() -> Float32:
 def look_up(table: Float32, amplitude: Float32, variance: Float32) -> Float32:
     """Both rows of the table, interpolated: (2, n_channels, n_components)."""
     found = np.empty((2, *amplitude.shape), np.float32)
-    for channel, part in np.ndindex(amplitude.shape):
+    for place in range(amplitude.size):
+        channel, part = divmod(place, amplitude.shape[1])
         row, down = _place(0.5 * np.log(variance[channel, part]), _LOG_SD)
         column, right = _place(amplitude[channel, part], _AMPLITUDE)
         for kind in range(2):

@@ -100,8 +100,11 @@ class ResponseModel:
         if not use.all():
             data[~use], values[..., ~use] = trial[~use], np.nan
         flags = (self.flags if flags is None else flags) * use
-        values[4, flags != 0] = np.nan
-        return data, Measures(*values[:4], latency_unbiased_ms=values[4], flag=flags)
+        amplitude, latency, amplitude_se, latency_se, unbiased = values
+        unbiased[flags != 0] = np.nan
+        return data, Measures(
+            amplitude, latency, amplitude_se, latency_se, latency_unbiased_ms=unbiased, flag=flags
+        )
 
     def learn(self, trial: Float32, good: Bools, average: Float32) -> Float32:
         """Learn from a trial that is not yet in the average, and give `ComponentFit.learn`'s."""

@@ -21,7 +21,7 @@ _PRIOR_POWER = 0.4
 #: Within the windows, the envelope's power is at least this share of its largest.
 _LEAST_ENVELOPE = 0.02
 #: The cycles in a window above which parts are softened, and how many windows "nearby" fades over.
-_SOFT_CYCLES, _NEARBY = 1.5, 2.6
+_SOFT_CYCLES, _NEARBY = 2.1, 2.6
 #: A peak is there if the average has at least this many standard errors at its latency.
 _LEAST_Z = 2.3
 

@@ -29,6 +29,10 @@ _LEAST_PROBE = [0.15, 0.5]
 _WEAK_SNR = 0.45
 #: The SD of the Gaussian that smooths the slope, as a share of the window.
 _SLOPE_SMOOTHING = 0.08
+#: The ratio of the two filters' variances at which least squares loses half of its share.
+_ALIKE = 2.0
+#: A wave's SD in time, as a share of its window.
+_WAVE_SD = 0.22
 #: Jitter is taken to leave at least this share of a peak in the average.
 _LEAST_PEAK_LEFT = 0.75
 #: The posterior shrinks the nonlinear part by about its shift's reliability to this power. That is
@@ -115,7 +119,7 @@ class UnbiasedReadout:
 
         ``filters`` give their least-squares weights in this ``noise``, in uV and in ms.
         """
-        peak_uv, peak_ms, peak_variance, _ = shapes.peaks
+        peak_uv, peak_ms, peak_variance, peak_ms_variance = shapes.peaks
         count, basis = peak_uv.shape[1], self._basis
         sharp = (shapes.waveforms.sum(axis=1) + shapes.rest)[:, None]
         blurred = (terms[:, :count].sum(axis=1) + shapes.rest * blur)[:, None]
@@ -128,10 +132,15 @@ class UnbiasedReadout:
         sign = np.where(peak_uv < 0, -1, 1)
         curvature = sign * np.maximum(sign * curvature, size * (2 / self._widths_ms) ** 2)
         slopes = basis.slopes(peak_ms) * self._smoothing
+        # A probe whose time is uncertain misses the peak, and by this share for a Gaussian wave.
+        left /= np.sqrt(1 + peak_ms_variance / (_WAVE_SD * self._widths_ms) ** 2)
         probes = np.concatenate([values / left[..., None], slopes / curvature[..., None]], axis=1)
 
         variance = (filters[:, :count] ** 2 * noise[:, None]).sum(axis=2) + 1e-30
         strong = 1 - 1 / (1 + (peak_uv**2 / (variance * _WEAK_SNR**2)) ** 2)
+        # Least squares cannot tell apart two components that share one peak.
+        probed = (values**2 * noise[:, None]).sum(axis=2)
+        strong /= 1 + np.minimum(variance / (_ALIKE * probed), 1e3) ** 4
         for_amplitude, for_latency = ((1 - least) * strong for least in _LEAST_PROBE)
         probes *= 1 - np.hstack([for_amplitude, for_latency])[..., None]
         self._terms[channels], self._probes[channels] = terms, probes
@@ -150,16 +159,19 @@ class UnbiasedReadout:
 def _linearised(
     difference: Float32, deviation: Float32, weights: Float32, terms: Float32, unshrinking: Float32
 ) -> Float32:
-    """The difference less the part of the fitted deviation that is not linear in the terms."""
-    linear = np.empty_like(difference)
-    for channel in range(len(terms)):
-        factor = unshrinking[channel]
-        for index in range(terms.shape[2]):
-            linear[channel, index] = difference[channel, index] - factor * deviation[channel, index]
-        for term in range(terms.shape[1]):
-            weight = factor * weights[channel, term]
-            for index in range(terms.shape[2]):
-                linear[channel, index] += weight * terms[channel, term, index]
+    """The difference less the part of the fitted deviation that is not linear in the terms.
+
+    It is (n_channels, 2, n_dct): for the amplitudes, and with that part unshrunk for the shifts.
+    """
+    channels, size, n_dct = terms.shape
+    linear = np.empty((channels, 2, n_dct), np.float32)
+    for channel in range(channels):
+        for index in range(n_dct):
+            bend = deviation[channel, index]
+            for term in range(size):
+                bend -= weights[channel, term] * terms[channel, term, index]
+            linear[channel, 0, index] = difference[channel, index] - bend
+            linear[channel, 1, index] = difference[channel, index] - unshrinking[channel] * bend
     return linear
 
 
@@ -182,13 +194,14 @@ def _filter(
     values, variances = np.empty((2, channels, size), np.float32)
     pooled = np.empty((2, channels, size // 2), np.float32)
     free, bound = np.empty((2, size, size))
-    projections, overlaps = np.empty((2, size))
+    projections, overlaps = np.empty((2, size)), np.empty(size)
     weighted = np.empty(n_dct, np.float32)
     for channel in range(channels):
         for row in range(size):
             for index in range(n_dct):
                 weighted[index] = terms[channel, row, index] * precision[channel, index]
-            projections[row] = _dot(weighted, trial[channel])
+            for kind in range(2):
+                projections[kind, row] = _dot(weighted, trial[channel, kind])
             for column in range(row + 1):
                 entry = _dot(weighted, terms[channel, column])
                 free[row, column] = free[column, row] = entry
@@ -203,14 +216,14 @@ def _filter(
                 overlaps[column] = _dot(probe, terms[channel, column])
             for index in range(n_dct):
                 weighted[index] = probe[index] / precision[channel, index]
-            values[channel, row] = scale * _dot(free[row], projections) + _dot(
-                probe, trial[channel]
-            )
+            kind = row // (size // 2)
+            weight = _dot(free[row], projections[kind])
+            values[channel, row] = scale * weight + _dot(probe, trial[channel, kind])
             fitted = scale * (scale * free[row, row] + 2 * _dot(free[row], overlaps))
             variances[channel, row] = fitted + _dot(probe, weighted)
         for row in range(size // 2):
             reliability = max(1 - bound[row, row] / prior_variance[channel, row], 1e-5)
-            pooled[0, channel, row] = 1 + _dot(bound[row], projections) / reliability
+            pooled[0, channel, row] = 1 + _dot(bound[row], projections[1]) / reliability
             pooled[1, channel, row] = bound[row, row] / reliability
     return values, variances, pooled
 

@@ -24,6 +24,8 @@ _STEP, _LONGEST_STEP = 0.06, 0.33
 _TOLERANCE = 0.1 * np.array([0, 1, 0, 1])
 #: A shift between two of the grid has this variance in steps, which the derivatives take up.
 _WITHIN_STEP = 0.2
+#: Latency errors allow for this many standard errors more variance between the components' shifts.
+_DOUBT = 1.0
 #: The chance of a shift that the learned spread does not explain.
 _OUTLIERS = 0.002
 
@@ -86,6 +88,14 @@ class Variability:
         variance = posterior.probability @ squares - mean**2
         reliability: Float32 = 1 - variance / (self.probability @ squares)
         return reliability
+
+    def doubt(self, channels: Ints) -> Float64:
+        """The share of a shift's variance that could be a component's own, beyond that learned."""
+        variances = self._variances[channels]
+        information = self._information[channels, _OWN_SHIFT] + self._hyper_sd[_OWN_SHIFT] ** -2
+        total = variances[:, _COMMON_SHIFT] + variances[:, _OWN_SHIFT]
+        doubt: Float64 = np.minimum(_DOUBT / (np.sqrt(information) * total), 1)
+        return doubt
 
     def _moments(self, posterior: Posterior, covariance: Float32) -> tuple[Float64, Float64]:
         """The posterior's mean squares and variances of the four kinds: channels x kinds."""
