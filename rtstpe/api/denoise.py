@@ -15,6 +15,7 @@ from rtstpe.config.settings import Settings, described_settings
 from rtstpe.core.advice import OWN_AVERAGE
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.slow_work import drive
+from rtstpe.core.wave_advice import RemovalAdviser
 from rtstpe.errors import InputError, listing, suggestion
 from rtstpe.methods.batch import MIN_TRIALS, apply_batch, batch_form_of
 from rtstpe.methods.protocol import Method
@@ -216,6 +217,7 @@ def _clean(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
         raise InputError(f"At most {MAX_CHANNELS} channels are possible. Check the axes' order.")
     if not given.good.any():
         raise InputError("Every channel is bad, flat or not finite in every trial. Check the data.")
+    labelled = given
     if settings.average == "common":
         given = replace(given, conditions=np.full(len(given), "all", object))
     if len(set(given.conditions)) > MAX_CONDITIONS:
@@ -223,7 +225,13 @@ def _clean(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:
     if len(set(given.conditions)) > 1:
         warnings.warn(OWN_AVERAGE.text, stacklevel=4)
     as_published = settings.mode == "batch" and method.batch
-    return (_batch if as_published else _as_in_a_run)(given, method, settings)
+    cleaned = (_batch if as_published else _as_in_a_run)(given, method, settings)
+    if method.batch and not method.channels:
+        adviser = RemovalAdviser(given.layout)
+        for row in np.flatnonzero(~cleaned.warmup).tolist():
+            for notice in adviser.on_estimate(method, labelled.epoch(row), cleaned.trials[row]):
+                warnings.warn(notice.text, stacklevel=4)
+    return cleaned
 
 
 def _as_in_a_run(given: TrialSet, method: Method, settings: Settings) -> _Cleaned:

@@ -2,10 +2,12 @@
 
 import math
 import shlex
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from rtstpe.arrays import Float32
 from rtstpe.methods.protocol import Method
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.component import Component
@@ -23,6 +25,8 @@ _MOST_WARNINGS = 3
 #: Only this many of the commonest conditions are looked at.
 _MOST_CONDITIONS = 12
 _REMOVAL_LOOK, _REMOVAL_TRIALS = 10, 200
+#: A denoiser keeps little of any wave in its first trials, while it learns.
+_LEARNING_TRIALS = 15
 
 
 def _sign_word(sign: float) -> str:
@@ -170,34 +174,42 @@ class RemovalAdviser:
         #: Method -> condition -> the moments of the same trials, before it and after.
         self._moments: dict[str, dict[str, tuple[RunningMoments, RunningMoments]]] = {}
         self._warned: set[str] = set()
+        self._seen = Counter[str]()
 
     def on_trial(self, method: Method, epoch: Epoch, trial: Trial) -> Iterator[Notice]:
-        if method.name in self._warned:
+        return self.on_estimate(method, epoch, trial.data)
+
+    def on_estimate(self, method: Method, epoch: Epoch, denoised: Float32) -> Iterator[Notice]:
+        condition = epoch.outcome.condition
+        self._seen[method.name] += 1
+        if method.name in self._warned or self._seen[method.name] <= _LEARNING_TRIALS:
             return
         by_condition, layout = self._moments.setdefault(method.name, {}), self._layout
-        if trial.condition not in by_condition:
+        if condition not in by_condition:
             if len(by_condition) >= _MOST_CONDITIONS:
                 return
-            by_condition[trial.condition] = (
+            by_condition[condition] = (
                 RunningMoments(layout.shape),
                 RunningMoments(layout.shape),
             )
-        before, after = by_condition[trial.condition]
+        before, after = by_condition[condition]
         if before.count.max() >= _REMOVAL_TRIALS:
             return
         before.add(epoch.data, epoch.good)
-        after.add(trial.data, epoch.good)
-        if before.count.max() % _REMOVAL_LOOK:
+        after.add(denoised, epoch.good)
+        if before.count.max() % _REMOVAL_LOOK or before.count.max() < _FIRST_LOOK:
             return
         waves = AverageWaves(before, layout)
         for wave in filter(None, (waves.largest(1), waves.largest(-1))):
             kept = after.mean[wave.channel, wave.sample]
-            if kept / wave.amplitude_uv < 0.5:
+            # Noise has helped to make this wave the largest, and a denoiser rightly removes that.
+            least = abs(wave.amplitude_uv) - 2 * waves.error_uv[wave.channel, wave.sample]
+            if kept * np.sign(wave.amplitude_uv) < least / 2:
                 self._warned.add(method.name)
                 del self._moments[method.name]
                 yield Notice(
                     f"{method.title or method.name} removes a real wave: in the average of "
-                    f"{before.count[wave.channel]} '{trial.condition}' trials, "
+                    f"{before.count[wave.channel]} '{condition}' trials, "
                     f"{_described(wave, layout)} becomes {kept:+.1f} uV. {method.caveat}".rstrip()
                     + " The filtered trials and mean_uv keep its size.",
                     NoticeCause.WAVE_REMOVED,

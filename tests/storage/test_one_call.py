@@ -1,5 +1,7 @@
 """`rtstpe.denoise` on arrays and on mne.Epochs."""
 
+from itertools import product
+
 import mne
 import numpy as np
 import pandas as pd
@@ -35,8 +37,7 @@ def epochs():
 
 @pytest.mark.parametrize(
     ("method", "mode"),
-    [(method, mode) for method in ("wavelet", "wiener", "iica") for mode in ("live", "batch")]
-    + [("template", "live"), ("spatial", "live")],
+    [*product(("wavelet", "wiener", "iica", "template", "spatial"), ("live", "batch"))],
 )
 def test_each_method_brings_trials_nearer_the_truth(method, mode):
     data = noisy()
@@ -67,7 +68,8 @@ def test_live_uses_only_the_past_and_batch_uses_all():
 @pytest.mark.parametrize("mode", ["live", "batch"])
 def test_epochs_come_back_in_volts_by_condition_with_other_channels_untouched(epochs, mode):
     before = epochs.get_data()
-    result = rtstpe.denoise(epochs, mode=mode)
+    with pytest.warns(UserWarning, match="--average own"):
+        result = rtstpe.denoise(epochs, mode=mode, average="own")
     assert np.array_equal(epochs.get_data(), before) and "warmup" not in epochs.metadata
     assert np.array_equal(result.get_data([0, 2, 4]), before[:, [0, 2, 4]])
     assert np.array_equal(result.events, epochs.events)
@@ -80,16 +82,18 @@ def test_epochs_come_back_in_volts_by_condition_with_other_channels_untouched(ep
 
 
 def test_a_common_average_and_chosen_channels(epochs):
-    result = rtstpe.denoise(epochs, mode="batch", average="common", channels="fz,veog")
+    # Opposite responses cancel in the common average, and the denoiser then removes both.
+    with pytest.warns(UserWarning, match="wavelet removes a real wave"):
+        result = rtstpe.denoise(epochs, mode="batch", channels="fz,veog")
     pooled = rtstpe.denoise(epochs.get_data([0, 3]) * 1e6, mode="batch", **GRID)
     np.testing.assert_allclose(result.get_data([0, 3]) * 1e6, pooled, atol=1e-4)
     assert np.array_equal(result.get_data([1]), epochs.get_data([1]))
 
 
 def test_spatial_leaves_one_eeg_channel(epochs):
-    result = rtstpe.denoise(epochs, "spatial")
+    result = rtstpe.denoise(epochs["up"], "spatial")
     assert result.ch_names == ["VEOG", "spatial", "STI"]
-    assert np.corrcoef(result["down"].get_data([1]).mean(0)[0], WAVE)[0, 1] < -0.8
+    assert np.corrcoef(result.get_data([1]).mean(0)[0], WAVE)[0, 1] > 0.8
 
 
 def test_epochs_that_are_not_loaded_stay_so():
@@ -118,8 +122,9 @@ def test_wavelets_need_no_component_in_the_epoch():
 
 
 def test_what_would_pass_unnoticed_is_warned_of(epochs):
-    with pytest.warns(UserWarning, match="not denoised: down"):
-        rtstpe.denoise(epochs[[*range(10), *range(10, 60, 2)]])
+    with pytest.warns(UserWarning, match="not denoised: down|--average own") as caught:
+        rtstpe.denoise(epochs[[*range(10), *range(10, 60, 2)]], average="own")
+    assert len(caught) == 2
     with pytest.warns(UserWarning, match="volts"):
         rtstpe.denoise(noisy() * 1e-6, **GRID)
 
@@ -131,7 +136,7 @@ def test_what_would_pass_unnoticed_is_warned_of(epochs):
         (noisy(), {"tmin": None}, "first sample"),
         (noisy(), {"method": "wavlet"}, "Did you mean 'wavelet'"),
         (noisy(), {"mode": "offline"}, "'live' or 'batch'"),
-        (noisy(), {"method": "template", "mode": "batch"}, "no batch form"),
+        (noisy(8), {"method": "template", "mode": "batch"}, "still warming up"),
         (noisy(), {"band": (1, 30)}, "no use for band"),
         (noisy(), {"wavlet": "bior3.5"}, "Unknown setting"),
         (noisy(), {"channels": "Cz"}, "no names"),
@@ -156,4 +161,4 @@ def test_bad_epochs_are_refused_with_their_cause(epochs):
     with pytest.raises(InputError, match="their own sfreq"):
         rtstpe.denoise(epochs, sfreq=250)
     with pytest.raises(InputError, match="'down' has 9"):
-        rtstpe.denoise(epochs[:19], mode="batch")
+        rtstpe.denoise(epochs[:19], mode="batch", average="own")

@@ -60,7 +60,8 @@ def test_tables_hold_exactly_what_was_given(tmp_path):
     table = rows(tmp_path / "measures.csv")
     assert ",".join(table[0]) == (
         "trial,condition,method,channel,component,"
-        "amplitude_uv,latency_ms,amplitude_se_uv,latency_se_ms,warmup"
+        "amplitude_uv,latency_ms,amplitude_se_uv,latency_se_ms,warmup,"
+        "mean_uv,latency_unbiased_ms,flag"
     )
     assert len(table) == 4 * 2 * (3 + 3 + 1 + 3)  # and none for the sham
     assert (table[0]["amplitude_se_uv"], table[0]["warmup"]) == ("", "True")
