@@ -7,6 +7,14 @@ from pydantic import AfterValidator, ConfigDict, ValidationError, model_validato
 from pydantic.fields import FieldInfo
 
 from rtstpe.config.checks import check_across_stages
+from rtstpe.config.paradigms import (
+    DEFAULT_PARADIGM,
+    PARADIGM_KEYS,
+    ParadigmChoice,
+    defaults_under,
+    paradigm_of,
+    without_channel_defaults,
+)
 from rtstpe.errors import InputError, listing, suggestion
 from rtstpe.methods.protocol import Method, MethodOptions
 from rtstpe.methods.registry import (
@@ -23,6 +31,9 @@ from rtstpe.settings.setting import Group, Setting, setting_of
 from rtstpe.settings.stages import StageSettings
 from rtstpe.text.forms import ANY_CASE, COMMA_LIST
 from rtstpe.text.validation import Strict, explained, known_keys, plain_key, validated
+
+#: A file with all of these was saved by a run. Nobody would write them all by hand.
+_ALWAYS_SAVED = frozenset({"tmin", "band", "component", "scale", "filter_order", "seed", "record"})
 
 
 def _installed(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -48,7 +59,7 @@ class _MethodChoice(Strict):
     ] = DEFAULT_METHODS
 
 
-class Settings(BuiltInOptions, StageSettings, _MethodChoice):
+class Settings(BuiltInOptions, StageSettings, _MethodChoice, ParadigmChoice):
     """What to process, and how. The values cannot be changed afterwards; see `replace`.
 
     Parameters
@@ -74,10 +85,14 @@ class Settings(BuiltInOptions, StageSettings, _MethodChoice):
     model_config = ConfigDict(extra="allow")
 
     def __init__(self, /, **values: Any) -> None:
+        given = known_settings(values)
+        defaults = defaults_under(given)
         try:
-            super().__init__(**known_settings(values))
+            super().__init__(**given | defaults)
         except ValidationError as error:
             raise explained(error, "setting") from None
+        # They remain defaults, for another paradigm to replace.
+        self.model_fields_set.difference_update(defaults)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -107,7 +122,9 @@ class Settings(BuiltInOptions, StageSettings, _MethodChoice):
         >>> rtstpe.Settings().replace(tmax=0.8).tmax
         0.8
         """
-        return Settings(**overridden(dict(self), known_settings(changes)))
+        open_to_change = set(Settings.model_fields) - self.model_fields_set
+        given = {name: value for name, value in self if name not in open_to_change}
+        return Settings(**overridden(given, known_settings(changes)))
 
     def options_for(self, method: Method) -> MethodOptions:
         """The part of the settings that a method receives."""
@@ -149,8 +166,29 @@ def known_settings(values: Mapping[str, Any]) -> dict[str, Any]:
 def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """Both, with the later values winning, also over the earlier ones that they would decide."""
     fields = Settings.model_fields
+    if "paradigm" in later and paradigm_of(later) is not paradigm_of(earlier):
+        earlier = _chosen(earlier)
     decided = {setting_of(fields[name]).decides for name in later if name in fields}
     return {**{name: value for name, value in earlier.items() if name not in decided}, **later}
+
+
+def _chosen(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Saved settings spell out the defaults too. These are the values that differ from them."""
+    if not values.keys() >= _ALWAYS_SAVED:
+        return values
+    defaults = Settings(paradigm=values.get("paradigm", DEFAULT_PARADIGM))
+    return {
+        name: value
+        for name, value in without_channel_defaults(values).items()
+        if name not in PARADIGM_KEYS or not _is_default(name, value, defaults)
+    }
+
+
+def _is_default(name: str, value: Any, defaults: Settings) -> bool:
+    try:
+        return defaults.replace(**{name: value}) == defaults
+    except InputError:  # It may fit only with the other saved values.
+        return False
 
 
 def described_settings(keys: Iterable[str] = ()) -> dict[str, Setting]:

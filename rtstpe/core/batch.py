@@ -54,8 +54,9 @@ class BatchCore(Core):
     mode, reading_share = "batch", _READ
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        super().__init__(info, settings.model_copy(update={"lookahead": 0.0, **NO_GOALS}))
-        self.settings = settings
+        unused = {"lookahead": 0.0, **NO_GOALS}
+        super().__init__(info, settings.model_copy(update=unused))
+        self.settings = self.settings.replace(**{name: getattr(settings, name) for name in unused})
         self._folder = settings.out and settings.out.expanduser()
         self._signal = None if info.epoch_shape else self._front.keep_signal(self._folder)
         self._log = ScratchList[Stimulus | _Located | Change](self._folder)

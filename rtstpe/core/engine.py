@@ -12,6 +12,7 @@ from rtstpe.arrays import Bools, Float32
 from rtstpe.channels.names import find_channel
 from rtstpe.cleaning.bad_spans import BadSpan
 from rtstpe.cleaning.stage import CleaningStage
+from rtstpe.config.paradigm_channels import fitted_to_cap
 from rtstpe.config.settings import Settings
 from rtstpe.core.advice import Adviser, filter_edge_warnings, overruled_settings, unfiltered_end_s
 from rtstpe.core.pipeline import TrialPipeline
@@ -66,6 +67,7 @@ class Core:
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         if settings.mode != self.mode:
             raise InputError(NO_BATCH_IN_REAL_TIME)
+        settings, substitutions = fitted_to_cap(settings, info)
         self.info, self.settings = info, settings
         self.failures = Failures(contain=True)
         self._front = FrontEnd(info, settings, self.failures)
@@ -81,6 +83,7 @@ class Core:
         self._counts = OutcomeCounts()
         #: Warnings that follow from the settings alone.
         self.first_notices = [
+            *substitutions,
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
             *self._front.selection.notices(),
             *overruled_settings(settings),

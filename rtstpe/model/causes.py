@@ -101,3 +101,4 @@ class NoticeCause(StrEnum):
     TRIGGER_READING = auto()
     REPEATED_MARKERS = auto()
     LABELS = auto()
+    PARADIGM = auto()
