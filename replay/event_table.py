@@ -22,7 +22,7 @@ _MILLISECONDS = ("onset_ms", "onset (ms)", "time_ms", "time (ms)")
 _SAMPLES = ("sample", "onset_sample")
 _LABELS = (
     "trial_type", "condition", "label", "value", "code", "type", "event", "event_type", "marker",
-    "trigger", "description",
+    "trigger", "description", "identifier", "event_id",
 )  # fmt: skip
 _UNLABELLED = "event"
 

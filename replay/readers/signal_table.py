@@ -10,7 +10,7 @@ import numpy as np
 
 from rtstpe.channels.kinds import kind_of
 from rtstpe.channels.names import find_channel, unique_names
-from rtstpe.channels.trigger_lines import sibling_lines
+from rtstpe.channels.trigger_lines import by_preference, sibling_lines
 from rtstpe.channels.units import microvolts_per
 from rtstpe.errors import InputError, listing
 from rtstpe.model.items import Channel, Chunk, Item, StreamInfo
@@ -154,7 +154,7 @@ def _columns(table: SampleTable, request: Request, notices: list[str]) -> _Colum
     details = {c: found[1] for c in every if (found := _EVENT_DETAIL.fullmatch(plain[c]))}
     triggers = [names[c] for c in every if kind_of(names[c]) == "trigger"]
     marked = [c for c in every if names[c] in triggers or _LABELS.fullmatch(plain[c])]
-    marked = [column for column in marked if column not in details]
+    marked = [*map(names.index, by_preference(names[c] for c in marked if c not in details))]
     wanted = request.options.trigger or request.settings.markers
     if wanted is not None and wanted.casefold() not in ("none", "off"):
         markers = [find_channel(wanted, names)]

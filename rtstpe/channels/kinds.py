@@ -38,12 +38,14 @@ _AUXILIARY_WORD = re.compile(
             r"aux.*|misc.*|analog(ue)?|digital|di[no]|ttl|sensor|button|switch|ergo|jazz.*",
             r"acc.*|gyr.*|mag|magn.*|imu|mot(ion)?|quat.*|roll|pitch|yaw|orientation|gaze|pupil",
             r"photo.*|light|lux|ldr|diode|optics?|audio|sound|mic(rophone)?|force|pressure",
+            r"lumin.*|brightness|stimtrak|trak|screen|speaker|volume",
             r"resp.*|breath.*|plet.*|ppg|bvp|pulse|heart.*|bpm|gsr|eda|temp.*|f?nirs|hb[or]",
             # Band powers and scores
             r"delta|theta|alpha|beta|gamma|smr|pow(er)?|psd|rms|attention|meditation|mellow",
             r"concentration|focus|engagement|excitement|relaxation|stress|blink|clench",
             # Contact quality and the device's state
             r"[ce]q|hsi|quality|contact|imp|imped.*|resist.*|railed|loff|headband|good|valid.*",
+            r"poor|strength|saturat.*|leadoff",
             r"batt.*|rssi|interpolat.*|sync|status|flags?|error|checksum|crc|marker.*|trigger.*",
             r"other|unused|used|reserved|elements",
         )
@@ -53,8 +55,9 @@ _STANDARD_SITE = re.compile(
     r"(fp|af[pf]?|f[fct]?[ct]?|cb|c{1,2}p{0,2}|t{1,2}p{0,2}|p{1,2}o{0,2}|oi?|[in])(\d\d?h?|z)"
 )
 #: The other parts of electrodes' names: numbered inputs, and the places of references.
+#: X1 to X9 are the spare inputs of several amplifiers.
 _ELECTRODE_PART = re.compile(
-    r"[a-z]{0,3}\d+[a-z]{0,2}|[a-z]{1,3}z[ap]?"
+    r"(?!x\d$)[a-z]{0,3}\d+[a-z]{0,2}|[a-z]{1,3}z[ap]?"
     r"|(ch|chan|channel|electrode|exg|unknown|raw|box|v?ref(erence)?)\d*"
     r"|[lr]?mast(oid)?|[lr][mea]|m[lr]|[lr]pa|ear(lobe)?|nose|nasion|inion|vertex|left|right"
 )

@@ -1,6 +1,7 @@
 """Turns the samples of a marker stream, in any of its forms, into labels."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 from rtstpe.channels.stream_xml import StreamXml, decoded
@@ -9,6 +10,7 @@ Value = str | bytes | float
 
 _REGULAR_RATE_HZ = 50.0
 _TIMESTAMP_JITTER_S = 0.02
+_CLOCK = re.compile(r"(marker|event|current|unix|local)?[ _]?time([ _]?stamp)?", re.IGNORECASE)
 
 
 def is_marker_stream(stream_type: str, rate: float, channel_format: str) -> bool:
@@ -26,7 +28,8 @@ def marker_labels(
 
     Each text that is not empty is a label, and so is a lone number. Of several numbers, those
     that are not zero count: as their channel's name if ``one_hot`` or the number is 1, as
-    ``name:number`` otherwise, and as the number if the channel has no name.
+    ``name:number`` otherwise, and as the number if the channel has no name. A number beside
+    them on a channel such as ``MarkerTime`` is a clock, and no label.
     """
     values = list(sample)
     labels = []
@@ -35,7 +38,11 @@ def marker_labels(
         if isinstance(value, str | bytes):
             text = decoded(value) if isinstance(value, bytes) else value
             labels.append(text.rstrip("\0"))
-        elif not math.isfinite(value) or (value == 0 and (one_hot or len(values) > 1)):
+        elif (
+            not math.isfinite(value)
+            or (value == 0 and (one_hot or len(values) > 1))
+            or (len(values) > 1 and not one_hot and _CLOCK.fullmatch(name))
+        ):
             continue
         elif name and (one_hot or (len(values) > 1 and value == 1)):
             labels.append(name)

@@ -10,6 +10,7 @@ COMPOSITE_TRIGGERS = ("STI101", "STI 014", "Status")
 
 _PORT = re.compile(r"trig|trg|status|marker|event|stim|label|code", re.IGNORECASE)
 _SENSOR = re.compile(r"photo|diode|light|lux|ldr|audio|sound|\bmic|analog|\berg", re.IGNORECASE)
+_SECOND_CHOICE = re.compile(r"index|idx|count|marker_?type|trak|sensor|photo", re.IGNORECASE)
 _MARKER_INDEX = re.compile(r"(mk|marker)[ _]?(idx|index)", re.IGNORECASE)
 
 
@@ -26,6 +27,11 @@ def is_sensor(name: str) -> bool:
 def is_marker_index(name: str) -> bool:
     """Whether the channel holds the numbers of a marker stream's markers, and no codes."""
     return bool(_MARKER_INDEX.fullmatch(name))
+
+
+def by_preference(names: Iterable[str]) -> list[str]:
+    """Columns of events, with those last that count or classify markers, or come from a sensor."""
+    return sorted(names, key=lambda name: bool(_SECOND_CHOICE.search(name)))
 
 
 def sibling_lines(first: str, triggers: Iterable[str]) -> list[str]:

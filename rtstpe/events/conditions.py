@@ -33,6 +33,11 @@ class Match(NamedTuple):
     #: The user's codes that matched: several if they are the parts of one label with commas.
     codes: tuple[str, ...]
 
+    @property
+    def literal_length(self) -> int:
+        """How much of a pattern is text. Of two that match, the one with more is closer."""
+        return sum(len(code.replace("*", "")) for code in self.codes if "*" in code)
+
 
 class CodeList:
     """One list of codes, such as a condition's. ``unusable`` ones match only as part of a label."""
@@ -137,7 +142,7 @@ class Conditions:
             for at, codes in enumerate(self.lists)
             if (match := codes.match(label))
         ]
-        found.sort(key=lambda each: each[0])
+        found.sort(key=lambda each: (each[0], -each[2].literal_length))
         return [(self.defined[at], match) for _, at, match in found]
 
     def has_code(self, neighbour: Neighbour, label: str, aliases: Sequence[str] = ()) -> bool:

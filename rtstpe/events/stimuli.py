@@ -8,7 +8,7 @@ from zlib import crc32
 from rtstpe.errors import listing
 from rtstpe.events.conditions import Conditions
 from rtstpe.events.context import EventHistory, Occurrence, Verdict
-from rtstpe.events.grouping import grouping_advice
+from rtstpe.events.grouping import PatternWatch, grouping_advice
 from rtstpe.events.labels import code_of, spelling_of
 from rtstpe.events.repeats import RepeatFilter
 from rtstpe.model.causes import NoticeCause
@@ -59,6 +59,7 @@ class StimulusSelector:
         self._conditions = Conditions(settings)
         self._history = EventHistory(self._conditions)
         self._repeats = RepeatFilter[Stimulus](settings.repeat_window, self._warn_of_repeats)
+        self._patterns = PatternWatch()
         self._notices: list[Notice] = []
         self._topics: set[str] = set()
         self._named: set[str] = set()
@@ -109,7 +110,8 @@ class StimulusSelector:
                 marker.candidates = candidates
             else:
                 marker.condition = first
-            admitted = self._repeats.admit(marker, first, marker.time) if may_repeat else [marker]
+            time = self._time_for_repeats(marker)
+            admitted = self._repeats.admit(marker, first, time) if may_repeat else [marker]
             event.is_repeat = True
             for occurrence in filter(None, (each.occurrence for each in admitted)):
                 occurrence.is_repeat = False
@@ -148,7 +150,8 @@ class StimulusSelector:
         """The conditions to try, up to the first that needs no other event."""
         label, labels = event.label, (event.label, *event.aliases)
         self._matched.update(c for each in self._conditions.matches(*labels) for c in each.codes)
-        found = [condition for condition, _ in self._conditions.candidates(*labels)]
+        matches = self._conditions.candidates(*labels)
+        found = [condition for condition, _ in matches]
         if not found:
             if spelling_of(label) in self._conditions.shared:
                 self._warn(
@@ -157,10 +160,18 @@ class StimulusSelector:
                     "makes no trial. Keep it in one.",
                 )
             return ()
+        if text := self._patterns.add(label, matches[0][1].codes[0]):
+            self._warn("longer word", text)
         if not event.aliases and len(self._provisional) < _CODES_COUNTED:
             self._provisional[label] = found[0].name
         last = next((at for at, each in enumerate(found) if not each.neighbours), len(found))
         return tuple(found[: last + 1])
+
+    def _time_for_repeats(self, marker: Stimulus) -> float:
+        """Triggers are compared by their samples, as timestamps may step back."""
+        if marker.index is None or marker.seconds is None:
+            return marker.time
+        return marker.seconds + self._settings.stimulus_delay
 
     def _number(self, marker: Stimulus) -> bool:
         """Make it the next trial, if it is within the limits."""

@@ -17,6 +17,8 @@ from rtstpe.numerics.dct import DctBasis, response_top_hz, window_projection
 E_VALUE_THRESHOLD = 25.0
 #: Trials closer than this share samples or the phase of a rhythm, so they are pooled into one.
 SPACING_S = 0.65
+#: A trial this close to one that was bet on is nearly its copy, and would be a sure next bet.
+_COPY_S = 0.09
 
 #: Each channel has three matched filters: for the components' polarities, for a strong response of
 #: any shape, and for a weak one. Each one's prior has the weight of this many trials.
@@ -64,6 +66,8 @@ class ResponseDetector:
         if len(self._rows) < len(trial):
             trial, good = trial[self._rows], good[self._rows]
         self._trials += 1
+        if onset_s is not None and abs(onset_s - self._last_update_s) < _COPY_S:
+            return
         self._pending += self._basis.transform(trial) * good[:, None]
         self._pending_count += good[:, None]
         if onset_s is not None:

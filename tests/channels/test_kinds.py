@@ -28,6 +28,8 @@ EXPORTS = {
     "Unicorn": ("EEG 1,EEG 2", "Accelerometer X,Battery Level,Counter,Validation Indicator,DT"),
     "Cognionics": ("F7,A2", "ExG 1,ACC21,Packet Counter,TRIGGER"),
     "NeuroSky": ("Raw", "poorSignalQuality,Attention,lowAlpha,highBeta,blinkStrength"),
+    "NeuroSky's connector": ("eegRawValue", "poorSignal,Luminance"),
+    "Wearable Sensing": ("P3,C3,Fz", "X1,X2,Trigger,Time_Offset,ADC_Status,ADC_Sequence"),
     "Enobio": ("Ch1,Ch2,Ch3", "X,Y,Z"),
     "OpenViBE": ("Channel 1,Channel 2", "Epoch"),
     "unheard of": ("Fz,Cz,LM,Nose,VREF,Cz-2,C3-A2", "Helligkeit,Joystick 1,Zorg_Cz"),
@@ -50,7 +52,8 @@ def test_every_electrode_of_every_cap_is_eeg():
 
 
 @pytest.mark.parametrize(
-    "names", ["MiPf,LLPf,RLPf,LMFr,RMFr,LDCe,RDCe,A1,A2", "Kanal 1,Kanal 2", "1Z,2LB,L4a,Cz,17"]
+    "names",
+    ["MiPf,LLPf,RLPf,LMFr,RMFr,LDCe,RDCe,A1,A2", "Kanal 1,Kanal 2", "X1,X2,X3", "1Z,2LB,L4a,Cz,17"],
 )
 def test_a_naming_scheme_of_a_labs_own_stays_eeg(names):
     assert set(kinds_of(names.split(","))) == {"eeg"}

@@ -117,3 +117,9 @@ def test_a_table_on_the_clock_of_jittered_timestamps_is_aligned(tmp_path):
 def test_where_both_clocks_fit_the_option_decides(tmp_path, heading, query, sample, warned):
     samples, notices = event_samples(tmp_path, 1.0, heading, [3.0], query)
     assert (samples, "?clock=" in notices) == ([sample], warned)
+
+
+def test_a_markers_value_is_preferred_to_its_running_number(tmp_path):
+    cells = {100: "1,1,22", 300: "2,1,22", 500: "3,1,40"}
+    played = play(saved(tmp_path, table("time,Cz,Pz,MarkerIndex,MarkerType,MarkerValueInt", cells)))
+    assert played.events == [(100, "22"), (300, "22"), (500, "40")]

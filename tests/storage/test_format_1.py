@@ -20,7 +20,9 @@ FOLDER = Path(__file__).with_name("format_1")
 
 def test_its_recording_gives_the_same_items():
     with opened(FOLDER) as source:
-        items = list(source)
+        rules, *items = source
+    # This recording predates the entry of the run's rules, which then comes from settings.toml.
+    assert (rules.kind, [rule["name"] for rule in rules.arguments["rules"]]) == ("rules", ["large"])
     info = source.info
     assert (info.names, info.sfreq) == (("Fz", "Cz", "Pz", "Oz", "Count"), 250)
     assert Counter(type(item).__name__ for item in items) == {
