@@ -44,7 +44,7 @@ class _App(Emulator):
     def await_client(self) -> None:
         await_consumer(self._outlets[-1])
 
-    def switch(self, mode: Mode) -> None:
+    def _switch(self, mode: Mode) -> None:
         if mode is Mode.ACQUIRING:
             self._outlets.append(self._new_outlet())
         elif not self._leaves_outlets:

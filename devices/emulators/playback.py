@@ -42,8 +42,12 @@ class Emulator(ABC):
         They come in every mode, as time goes on.
         """
 
+    def set_mode(self, mode: Mode) -> None:
+        self._switch(mode)
+        self.mode = mode
+
     @abstractmethod
-    def switch(self, mode: Mode) -> None:
+    def _switch(self, mode: Mode) -> None:
         """Do what the vendor's program does when the operator changes to this mode."""
 
     @abstractmethod
@@ -118,8 +122,7 @@ def play(
                 for piece, mode in schedule.pieces(position, len(codes), source.info.sfreq):
                     if mode is not emulator.mode:
                         tell(_NEWS[mode])
-                        emulator.switch(mode)
-                        emulator.mode = mode
+                        emulator.set_mode(mode)
                     emulator.send(item.data[piece, emulator.signals], codes[piece])
                 position += len(codes)
         if not items:

@@ -53,7 +53,7 @@ class Server(Emulator):
     def encode(self, microvolts: Float32, codes: Ints) -> bytes: ...
 
     def await_client(self) -> None:
-        while not any(client.streaming for client in self._clients.values()):
+        while not any(c.streaming and not c.stale for c in self._clients.values()):
             self._serve(0.1)
 
     def send(self, microvolts: Float32, codes: Ints) -> None:

@@ -50,7 +50,7 @@ class ActiViewServer(Server):
     def answer(self, client: Client, content: bytes) -> None:
         """ActiView takes no commands."""
 
-    def switch(self, mode: Mode) -> None:
+    def _switch(self, mode: Mode) -> None:
         if mode is Mode.STOPPED:
             self._hang_up()
 
@@ -103,7 +103,7 @@ class ScanServer(_PacketServer):
             scan.ASK_EDF_HEADER: self._framing.pack(scan.EDF_HEADER, header),
         }
 
-    def switch(self, mode: Mode) -> None:
+    def _switch(self, mode: Mode) -> None:
         """Every mode ends with a stop, after which a client must ask for data again."""
         if self.mode is not Mode.STOPPED:
             self._announce(scan.STOP_ACQUISITION)
@@ -144,7 +144,7 @@ class CurryServer(_PacketServer):
             curry.ASK_CHANNELS: self._framing.pack(curry.CHANNELS, described),
         }
 
-    def switch(self, mode: Mode) -> None:
+    def _switch(self, mode: Mode) -> None:
         """A check leaves the samples flowing. After a stop, a client must connect anew."""
         if self.mode is Mode.IMPEDANCES:
             self._announce(curry.IMPEDANCES_STOPPED)

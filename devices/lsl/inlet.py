@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+import sys
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -96,6 +97,7 @@ class Inlet:
     def close(self) -> None:
         self.broken = True
         self._inlet = None
+        _release_freed_memory()
 
     def _measured_offset(self, timeout: float) -> float:
         offset = self._inlet.time_correction(timeout)
@@ -114,6 +116,12 @@ class Inlet:
             f"The LSL stream '{self.stream.name}' on {self.stream.host} is announced but does not "
             "answer. Check its program, and let TCP and UDP ports 16571-16604 through the firewall."
         )
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps a closed inlet's buffers in its threads' arenas, which the next may not use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _with_round_trip(inlet: Any, offset: float) -> tuple[float, float]:

@@ -27,6 +27,8 @@ _EARLY_LOSS_S = 0.04
 _MOST_EARLY_STEPS = 2
 _EARLY_S = 5.0
 _BOUNDARIES_FOR_JITTER = 8
+#: With this many chunk boundaries, one jump that is this many times any other is no jitter.
+_BOUNDARIES_FOR_OUTLIER, _OUTLIER_RATIO = 3, 10
 
 # Indices into the fit's state. x is nominal seconds since the last gap, and y is timestamp -
 # origin - x. _XX, _XY and _YY are weighted sums of centred products; _JITTER is a variance.
@@ -34,7 +36,7 @@ _X, _ORIGIN, _WEIGHT, _MEAN_X, _MEAN_Y, _XX, _XY, _YY, _SLOPE = range(9)
 _OLD_SLOPE, _JITTER, _JITTER_WEIGHT, _AGE, _LAST_TIMESTAMP, _LAST_TIME, _LAST_UNFITTED = range(
     9, 16
 )
-_EARLY_STEPS, _BOUNDARIES = 16, 17
+_EARLY_STEPS, _LARGEST_JUMP, _SECOND_JUMP, _BOUNDARIES = range(16, 20)
 
 
 @kernel()
@@ -128,7 +130,9 @@ def _early_step(fit: Float64, timestamps: Float64, start: int, period: float) ->
         return 0.0
     # Timestamps within one chunk are evenly spaced, so only chunk boundaries show the jitter.
     whole_samples = abs(jump / period - round(jump / period)) < 0.01
-    if fit[_BOUNDARIES] < _BOUNDARIES_FOR_JITTER and not whole_samples:
+    stands_out = abs(jump) > _OUTLIER_RATIO * fit[_LARGEST_JUMP]
+    needed = _BOUNDARIES_FOR_OUTLIER if stands_out else _BOUNDARIES_FOR_JITTER
+    if fit[_BOUNDARIES] < needed and not whole_samples:
         return 0.0
     count, total = math.ceil(_CONFIRM_S / period), 0.0
     for at in range(count):
@@ -139,6 +143,20 @@ def _early_step(fit: Float64, timestamps: Float64, start: int, period: float) ->
             return 0.0
         total += error
     return total / count
+
+
+@kernel()
+def _note_boundary(fit: Float64, jump: float) -> None:
+    """Count a chunk boundary, and refit if an earlier one now proves to have been a loss."""
+    fit[_BOUNDARIES] += 1
+    fit[_SECOND_JUMP] = max(fit[_SECOND_JUMP], min(jump, fit[_LARGEST_JUMP]))
+    if jump > fit[_LARGEST_JUMP]:
+        fit[_LARGEST_JUMP] = jump
+    elif fit[_BOUNDARIES] > _BOUNDARIES_FOR_OUTLIER and fit[_LARGEST_JUMP] > max(
+        _OUTLIER_RATIO * fit[_SECOND_JUMP], _USUAL_TOLERANCE_S
+    ):
+        fit[_LARGEST_JUMP], fit[_SLOPE] = fit[_SECOND_JUMP], fit[_OLD_SLOPE]
+        fit[_WEIGHT:_SLOPE] = fit[_JITTER] = fit[_JITTER_WEIGHT] = 0
 
 
 @kernel()
@@ -172,8 +190,9 @@ def _dejitter(fit: Float64, timestamps: Float64, period: float, times: Float64) 
         if not math.isfinite(time):
             time = fit[_LAST_TIME] + period
         times[at] = max(time, fit[_LAST_TIME] + period / 2) if fit[_X] > 0 else time
-        if early and fit[_X] > 0 and abs(timestamp - fit[_LAST_TIMESTAMP] - period) > 1e-6:
-            fit[_BOUNDARIES] += 1
+        jump = abs(timestamp - fit[_LAST_TIMESTAMP] - period - step)
+        if early and fit[_X] > 0 and jump > 1e-6:
+            _note_boundary(fit, jump)
         fit[_LAST_TIMESTAMP], fit[_LAST_TIME] = timestamp, times[at]
         fit[_LAST_UNFITTED] = at >= late_until and math.isfinite(timestamp)
         fit[_X] += period

@@ -2,9 +2,7 @@
 
 import csv
 import re
-import signal
 import socket
-import sys
 import time
 
 import numpy as np
@@ -103,7 +101,6 @@ def test_markers_become_pulses_at_their_samples_and_words_get_numbers():
     assert told[0] == "The marker 'square' is sent as code 101."
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_run_stalled_for_5_s_loses_no_trial_and_marks_late_decisions(commands, tmp_path):
     (tmp_path / "rule.toml").write_text(
         '[[rule]]\nname = "big"\nmethod = "filtered"\nchannel = "Cz"\ncomponent = "N100"\n'
@@ -128,9 +125,8 @@ def test_a_run_stalled_for_5_s_loses_no_trial_and_marks_late_decisions(commands,
     def check(key):
         wait_until(lambda: "Publishing" in runs[key].output, 200)
         time.sleep(0.7)
-        runs[key].send_signal(signal.SIGSTOP)
-        time.sleep(5)
-        runs[key].send_signal(signal.SIGCONT)
+        with runs[key].stalled():
+            time.sleep(5)
         runs[key].finish()
         assert [row["outcome"] for row in table(key, "trials.csv")] == ["accepted"] * 12
         onsets = [float(row["onset_s"]) for row in table(key, "trials.csv")]

@@ -1,7 +1,5 @@
 """The TCP clients against scripted servers, over loopback."""
 
-import signal
-import sys
 import threading
 import time
 
@@ -71,12 +69,11 @@ def test_a_silent_server_and_a_closed_port_give_a_reason():
     wire.side_by_side(attempt, SCHEMES)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_works_while_a_server_says_nothing(commands):
     with ScriptedServer(ScriptedServer.listen) as server:
         child = commands.start("info", f"neuroscan://{server.target}?timeout=600")
         wait_until(lambda: server.heard)
-        child.send_signal(signal.SIGINT)
+        child.interrupt()
         child.wait(30)
         assert "Traceback" not in child.output
 

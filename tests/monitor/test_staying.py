@@ -10,6 +10,7 @@ from PySide6.QtGui import QGuiApplication
 from rtstpe.monitor import theme
 from rtstpe.monitor.link import Link
 from tests.monitor.test_view import environment
+from tests.support.display import window_of
 from tests.support.live_runs import SMALL
 from tests.support.processes import free_endpoint, wait_until
 
@@ -29,9 +30,8 @@ def test_a_script_gets_its_output_while_the_window_shows_the_averages(renderer, 
             if (process.info["environ"] or {}).get("TEST_WINDOW") == mark:
                 windows.append(process)
     try:
-        (view,) = windows
-        search = ["xdotool", "search", "--onlyvisible", "--pid", str(view.pid)]
-        window = int(subprocess.run(search, env=env, capture_output=True).stdout)
+        window = window_of([process.pid for process in windows], env)
+        assert window
 
         # A tile is green only once the run's status has come.
         def colours():

@@ -11,7 +11,7 @@ from PySide6.QtGui import QGuiApplication, QImage
 
 from rtstpe.monitor import launch, theme
 from rtstpe.network.subscriber import Subscriber
-from tests.support.display import xvfb
+from tests.support.display import window_of, xvfb
 from tests.support.monitor_operator import text
 from tests.support.processes import free_endpoint, wait_until
 
@@ -70,7 +70,7 @@ def test_real_keys_reach_a_hidpi_window_and_closing_it_stops_nothing(
         command = ["xdotool", *map(str, words)]
         return subprocess.run(command, env=environment(display), capture_output=True).stdout
 
-    window = int(wait_until(lambda: xdotool("search", "--onlyvisible", "--pid", view.pid)))
+    window = wait_until(lambda: window_of([view.pid], environment(display)))
 
     def grab() -> QImage:
         return QGuiApplication.primaryScreen().grabWindow(window).toImage()

@@ -95,6 +95,17 @@ def test_a_loss_before_the_jitter_is_known_does_not_tilt_the_line(at, lost, gaps
     np.testing.assert_array_equal(times, fitted(stamps[kept], size=len(kept))[0])
 
 
+@pytest.mark.parametrize("at", [250, 500, 1000, 1500])
+@pytest.mark.parametrize("lost", [31, 70])
+def test_nor_does_an_early_loss_between_long_chunks(at, lost):
+    true = np.arange(10_000) / SFREQ
+    stamps = by_chunk(np.random.default_rng(at).uniform(-0.001, 0.001, len(true)), true, 250)
+    stamps[at:] += lost / SFREQ
+    times, _ = fitted(stamps)
+    assert np.abs(times - true[: len(times)] - lost / SFREQ)[max(at, 1100) :].max() < 0.002
+    np.testing.assert_array_equal(times, fitted(stamps, size=len(true))[0])
+
+
 def test_the_first_wobble_of_long_chunks_is_no_loss():
     true = np.arange(6000) / SFREQ
     assert not fitted(by_chunk([0, 0.0454, 0.01, 0.03, 0, 0.02], true, 1000))[1]
