@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtstpe.cli.closing import print_outcome
-from rtstpe.config.flags import SettingsCommand, settings_from
-from rtstpe.errors import InputError, RunError
+from rtstpe.config.flags import SettingsCommand, given_values, settings_from
+from rtstpe.errors import InputError, RunError, listing
 
 if TYPE_CHECKING:
     from rtstpe.config.settings import Settings
@@ -21,13 +21,25 @@ def replay(recording: str, **flags: Any) -> None:
     FILE may be a live run's folder, whose settings then apply unless overridden. With --speed, it
     is paced, published and shown. Results go to a new dated folder, or to --out.
     """
-    settings = settings_from(flags, _settings_of_run(Path(recording), flags["methods"] is not None))
+    settings = settings_from(flags, _inherited(Path(recording), flags))
     if settings.speed:
         from rtstpe.cli.session import run_with_monitor
 
         print_outcome(*run_with_monitor(recording, settings, replaying=True))
     else:
         _at_full_speed(recording, settings)
+
+
+def _inherited(path: Path, flags: dict[str, Any]) -> dict[str, Any]:
+    from rtstpe.config.inherited import for_new_conditions
+    from rtstpe.run.console import say
+
+    if not (saved := _settings_of_run(path, flags["methods"] is not None)):
+        return saved
+    kept, dropped = for_new_conditions(saved, given_values(flags))
+    if dropped:
+        say(f"Left out, as the conditions have changed: {listing(dropped)}.")
+    return kept
 
 
 def _settings_of_run(path: Path, other_methods: bool) -> dict[str, Any]:

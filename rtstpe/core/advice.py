@@ -10,6 +10,7 @@ from rtstpe.methods.protocol import Method
 from rtstpe.model.causes import Cause, NoticeCause
 from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
+from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Outcome
 from rtstpe.settings.stages import StageSettings
 from rtstpe.stream.edge import SLOW_HIGH_PASS_HZ, past_seconds
@@ -59,6 +60,20 @@ def filter_edge_warnings(settings: StageSettings) -> Iterator[Notice]:
         )
 
 
+def baseline_warnings(layout: EpochLayout) -> Iterator[Notice]:
+    """A window that overlaps the baseline loses that part of its own wave."""
+    baseline = layout.baseline_window
+    for component in layout.components:
+        window = layout.window(component.from_ms, component.to_ms)
+        # One sample is shared where a window starts at the baseline's end.
+        if min(window.stop, baseline.stop) - max(window.start, baseline.start) > 1:
+            yield Notice(
+                f"The window of {component.name} overlaps the baseline, so part of the wave is "
+                "subtracted from itself. Give a --baseline that ends before the wave begins.",
+                NoticeCause.COMPONENT_WINDOW,
+            )
+
+
 def overruled_settings(settings: Settings) -> Iterator[Notice]:
     """A saved settings file spells out every default, which then overrules a key added to it."""
     for name, setting in described_settings().items():
@@ -87,7 +102,7 @@ class Adviser:
     def as_time_passes(self, seconds: float) -> Iterator[Notice]:
         if seconds >= _WAIT_FOR_CODES_S and self._waiting_for_codes:
             self._waiting_for_codes = False
-            if text := self._stimuli.absent_codes():
+            if text := self._stimuli.absent_codes(early=True):
                 yield Notice(f"After {_WAIT_FOR_CODES_S:g} s: {text}", NoticeCause.ABSENT_CODES)
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Notice]:

@@ -130,14 +130,19 @@ class StimulusSelector:
         self._advise_on_grouping()
         yield from self._take_notices()
 
-    def absent_codes(self) -> str | None:
-        """A warning if no marker has come, or none with a code that --event names."""
+    def absent_codes(self, *, early: bool = False) -> str | None:
+        """A warning if no marker has come, or none with a code that a condition names.
+
+        ``early`` in a run, one code of a table's list will do, as others may come in a later block.
+        """
         if not self.codes_seen:
             return (
                 "No marker or trigger has come. Check the trigger cable, or name the events' "
                 "source with --markers or --events."
             )
         lists = (*self._conditions.lists, *self._conditions.neighbours.values())
+        if early and self._settings.condition:
+            lists = tuple(each for each in lists if self._matched.isdisjoint(each.codes))
         named = dict.fromkeys(code for each in lists for code in each.codes)
         missing = [code_of(code) for code in named if code not in self._matched]
         if not missing:

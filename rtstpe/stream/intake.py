@@ -36,6 +36,8 @@ class EventIntake:
         #: Markers that came before the first sample, from which the limits of time count.
         self._early: list[tuple[str, float, float, Metadata]] = []
         self._unplaced: list[Stimulus] = []
+        #: Numbered events that others are timed against, until their samples come.
+        self._untimed: list[tuple[int, Occurrence]] = []
         self._warned_of_index = False
 
     def marker(
@@ -91,7 +93,9 @@ class EventIntake:
                 event.hold_until = sys.maxsize
                 self._unplaced.append(event)
             yield event
-        if self._unplaced and buffer.count:
+        if marker.number is not None and marker.occurrence:
+            self._untimed.append((marker.number, marker.occurrence))
+        if (self._unplaced or self._untimed) and buffer.count:
             yield from self._place_numbered()
 
     def _select_triggers(self, found: Iterable[Trigger | Notice]) -> Iterator[Stimulus | Notice]:
@@ -116,6 +120,7 @@ class EventIntake:
         """Give each numbered marker its sample, or else leave it to its timestamp."""
         assert self._index is not None
         buffer, waiting, self._unplaced = self._buffer, self._unplaced, []
+        self._untimed = [each for each in self._untimed if not self._timed(*each)]
         for marker in waiting:
             if marker.number is None or marker.index is not None:
                 continue
@@ -133,6 +138,15 @@ class EventIntake:
                         "markers are placed by their timestamps, which are less exact.",
                         NoticeCause.MARKER_TIMESTAMP,
                     )
+
+    def _timed(self, number: int, event: Occurrence) -> bool:
+        """Give an event its sample's time. False while that sample may still come."""
+        assert self._index is not None
+        buffer, sample = self._buffer, self._index.sample_of(number)
+        if sample is not None and abs(buffer.time_at(sample) - event.time) <= _INDEX_REACH_S:
+            event.time = buffer.time_at(sample)
+            return True
+        return not -OTHER_CLOCK_S < buffer.newest_time - event.time <= _INDEX_REACH_S
 
     def _delayed(self, sample: int) -> int:
         return sample + round(self._delay * self._buffer.sfreq)

@@ -75,22 +75,12 @@ class WaitingRoom:
             if not (self._held or stimulus.candidates):
                 yield cut
                 continue
-            due = self._due(stimulus), stimulus.trial
-            yield from self._release(due)
-            lost = isinstance(cut.samples, Rejection) and cut.samples.cause is Cause.OTHER_CLOCK
-            if not stimulus.candidates or lost or cut.samples is FAILED:
-                yield cut
-                continue
-            assert stimulus.occurrence
-            tick = self._ticks(cut.outcome.onset_s - stimulus.occurrence.delay_s)
-            held = _Held(stimulus, cut, min(tick, self._now) if stimulus.index is None else tick)
-            verdict = self._stimuli.verdict(stimulus)
-            if self._settled_at(held, verdict) <= due[0]:
-                yield self._settled(held, verdict)
-            else:
-                samples = cut.samples if isinstance(cut.samples, Rejection) else cut.samples.copy()
-                held.cut = replace(cut, samples=samples, bad=self._quality.bad.copy())
-                self._held.append(held)
+            try:
+                yield from self._admit(stimulus, cut)
+            except Exception:
+                # So that `abandon` gives it an outcome.
+                self._held.append(_Held(stimulus, cut, 0))
+                raise
         if self._held:
             yield from self._release((self._now, math.inf))
 
@@ -100,11 +90,10 @@ class WaitingRoom:
             verdict = self._stimuli.verdict(held.stimulus)
             whole = held.tick + self._ticks(verdict.last_s) <= self._now
             nothing_next = verdict.awaits and not verdict.awaits.within and not verdict.condition
+            known = whole or (final and (nothing_next or not verdict.awaits))
+            cut = self._settled(held, verdict) if known else _rejected(held.cut, rejection)
             self._held.remove(held)
-            if whole or (final and (nothing_next or not verdict.awaits)):
-                yield self._settled(held, verdict)
-            else:
-                yield _rejected(held.cut, rejection)
+            yield cut
 
     def abandon(self) -> Iterator[Cut]:
         """After an exception."""
@@ -123,6 +112,24 @@ class WaitingRoom:
                     "its event happens.",
                     NoticeCause.MARKER_TIMESTAMP,
                 )
+
+    def _admit(self, stimulus: Stimulus, cut: Cut) -> Iterator[Cut]:
+        due = self._due(stimulus), stimulus.trial
+        yield from self._release(due)
+        lost = isinstance(cut.samples, Rejection) and cut.samples.cause is Cause.OTHER_CLOCK
+        if not stimulus.candidates or lost or cut.samples is FAILED:
+            yield cut
+            return
+        assert stimulus.occurrence
+        tick = self._ticks(cut.outcome.onset_s - stimulus.occurrence.delay_s)
+        held = _Held(stimulus, cut, min(tick, self._now) if stimulus.index is None else tick)
+        verdict = self._stimuli.verdict(stimulus)
+        if self._settled_at(held, verdict) <= due[0]:
+            yield self._settled(held, verdict)
+        else:
+            samples = cut.samples if isinstance(cut.samples, Rejection) else cut.samples.copy()
+            held.cut = replace(cut, samples=samples, bad=self._quality.bad.copy())
+            self._held.append(held)
 
     @property
     def _now(self) -> int:

@@ -1,11 +1,15 @@
 """Conditions that depend on the events before and after a marker."""
 
+from dataclasses import replace
+from itertools import count
+
 import numpy as np
 import pytest
 
-from rtstpe import InputError, Marker, Outcome, Processor, Settings
+from rtstpe import Channel, InputError, Marker, Outcome, Processor, Settings
 from rtstpe.config.flags import settings_from
 from rtstpe.core.engine import Core
+from rtstpe.events.context import EventHistory
 from rtstpe.model.items import Break, Change, SourceState
 from tests.support.synthetic import chunks, interleaved, play, recording, regular, stream
 
@@ -207,6 +211,23 @@ def test_a_dead_response_box_is_noticed():
     items = items_of(WIRED, [(at, 1) for at in range(1, 22)], 24, size=250)
     warnings = play(WIRED, items, condition=HIT).warnings
     assert "not followed by 201 within 0.2 to 1 s" in warnings and "names 201" in warnings
+
+
+def test_numbered_markers_are_timed_by_their_samples():
+    info = replace(MARKED, channels=(*MARKED.channels, Channel("MkIdx", "trigger")))
+    signal = regular(info, recording(info, 3, [250, 400], codes=[7, 8]), 5)
+    markers = [(260, Marker(1.01, "mk7=S  1")), (410, Marker(1.635, "mk8=S201"))]
+    assert verdicts(play(info, interleaved(signal, markers), condition=HIT)) == [("hit", 600)]
+
+
+@pytest.mark.parametrize("failing", [1, 2])
+def test_an_exception_during_the_wait_costs_only_that_trial(monkeypatch, failing):
+    calls, verdict = count(1), EventHistory.verdict
+    monkeypatch.setattr(
+        EventHistory, "verdict", lambda *given: 1 / 0 if next(calls) == failing else verdict(*given)
+    )
+    events = [(1, 1), (1.9, 201), (3, 1), (3.9, 201)]
+    assert judged(WIRED, events, HIT) == [("failed", None), ("hit", 900)]
 
 
 def test_a_marker_from_a_control_request_counts_as_a_response():

@@ -20,6 +20,21 @@ band = [1, 25]
 seed = 3
 sham = true
 target = "=rare"
+derive = ["ROI=mean(Fz,Pz)"]
+
+# A tone's trial waits for the next rare stimulus, which may come after its epoch has ended.
+[[condition]]
+name = "tone"
+codes = "tone"
+followed_by = { codes = "=rare", within = [0.1, 0.7] }
+
+[[condition]]
+name = "=rare"
+codes = "=rare"
+
+[[condition]]
+name = "typed"
+codes = "typed"
 
 [[rule]]
 name = "large"
@@ -126,6 +141,19 @@ def test_an_option_can_be_overridden(live, commands, tmp_path):
     assert narrow.info["lowpass"] == 8 and narrow.get_data().std() < 0.9 * wide.get_data().std()
 
 
+def test_a_replay_may_have_other_conditions(live, commands, tmp_path):
+    tones = [each for each in live.outcomes if each.condition == "tone"]
+    assert {round(each.rt_ms) for each in tones} == {180, 360, 540}
+    table = 'name = "first"\ncodes = "tone"\npreceded_by = { codes = "=rare", within = [0, 0.2] }'
+    (tmp_path / "new.toml").write_text(f"methods = 'wavelet'\n[[condition]]\n{table}\n")
+    output = commands.run("replay", live.folder, "--out", "other", "--config", "new.toml")
+    assert "conditions have changed: the target '=rare'" in output
+    found = [each.onset_s for each in StoredRun(tmp_path / "other").outcomes if each.condition]
+    # The run may have joined just after a rare stimulus.
+    expected = [each.onset_s for each in tones if round(each.rt_ms) == 540]
+    assert found in (expected, expected[1:])
+
+
 def test_a_replay_cannot_overwrite_its_own_recording(live, commands):
     output = commands.run("replay", live.folder, "--out", live.folder, "--overwrite", status=2)
     assert "being read" in output and (live.folder / "summary.json").exists()
@@ -137,7 +165,13 @@ def test_a_table_replaces_the_events_sample_for_sample(live, tmp_path):
     table = tmp_path / "events.csv"
     rows = [f"{outcome.onset_s},kept\n" for outcome in chosen]
     table.write_text("".join(["onset,trial_type\n", *rows, "9999,beyond\n"]))
-    settings = Settings(events=table, methods="wavelet", band=(1, 25), out=tmp_path / "other")
+    settings = Settings(
+        events=table,
+        methods="wavelet",
+        band=(1, 25),
+        derive=live.settings.derive,
+        out=tmp_path / "other",
+    )
     process_recording(live.folder, settings)
     other = StoredRun(settings.out)
     *kept, beyond = other.outcomes
