@@ -8,7 +8,8 @@ from rtstpe.monitor.run_state import RunState, Table
 from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.network.wire import Message
 
-SORT_ORDERS = ("arrival", "amplitude", "latency")
+BY_REACTION_TIME = "reaction time"
+SORT_ORDERS = ("arrival", "amplitude", "latency", BY_REACTION_TIME)
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Moment:
     first_trial: int
     last_trial: int
     metrics: dict[str, Message]
+    contrasts: dict[str, Message]
     signal: SignalRing | None
     events: Table
 
@@ -30,7 +32,7 @@ class Moment:
     @classmethod
     def live(cls, run: RunState) -> "Moment":
         first_trial = max(run.status["resets_at"], default=0)
-        return cls(first_trial, run.last_trial, run.metrics, run.signal, run.events)
+        return cls(first_trial, run.last_trial, run.metrics, run.contrasts, run.signal, run.events)
 
 
 @dataclass
@@ -39,7 +41,7 @@ class Choices:
 
     channel: str | None = None
     condition: str | None = None
-    #: The condition that the difference wave compares with.
+    #: One of the run's contrasts, or the condition that the difference wave compares with.
     versus: str | None = None
     method: str | None = None
     component: str | None = None

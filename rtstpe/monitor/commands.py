@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtstpe.monitor import dialogs
-from rtstpe.monitor.choices import SORT_ORDERS, Moment
+from rtstpe.monitor.choices import Moment
 from rtstpe.monitor.scene import Scene
 from rtstpe.monitor.shell import Shell
 
@@ -25,13 +25,14 @@ class Command:
 
 def options(scene: Scene) -> dict[str, tuple[str | None, Sequence[str]]]:
     """Choice -> its value, and those it can take."""
+    others = [name for name in scene.conditions if name != scene.condition]
     return {
         "channel": (scene.channel_name, scene.layout.channels),
         "condition": (scene.condition, scene.conditions),
-        "versus": (scene.versus, [name for name in scene.conditions if name != scene.condition]),
+        "versus": (scene.contrast_name or scene.versus, [*scene.contrast_names, *others]),
         "method": (scene.method, scene.methods),
         "component": (scene.component.name, [component.name for component in scene.components]),
-        "sort": (scene.choices.sort, SORT_ORDERS),
+        "sort": (scene.sort, scene.sort_orders),
     }
 
 
@@ -122,10 +123,10 @@ COMMANDS = (
     Command("next_channel", ("Down",), "Next channel", _next("channel")),
     Command("previous_channel", ("Up",), "Previous channel", _next("channel", -1)),
     Command("condition", ("C",), "Next condition", _next("condition")),
-    Command("versus", ("D",), "Next condition to compare with", _next("versus")),
+    Command("versus", ("D",), "Next contrast, or condition to compare with", _next("versus")),
     Command("method", ("M",), "Next method", _next("method")),
     Command("component", ("K",), "Next component", _next("component")),
-    Command("sort", ("O",), "Sort by arrival, amplitude or latency", _next("sort")),
+    Command("sort", ("O",), "Next order of the ERP images", _next("sort")),
     Command("sham", ("S",), "Show the sham control", _sham, lambda scene: scene.choices.sham),
     Command("larger", ("+", "="), "Larger waves and stronger colours", _scale("gain", 2)),
     Command("smaller", ("-",), "Smaller waves and weaker colours", _scale("gain", 0.5)),

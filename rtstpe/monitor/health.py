@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import PurePath
 from typing import Any
 
 from rtstpe.errors import listing
 from rtstpe.methods.registry import BUILT_IN, slow_among
+from rtstpe.text.answers import precision_text
 
 Status = Mapping[str, Any]
 
@@ -154,6 +155,29 @@ def _channels(status: Status) -> Reading:
 
 
 def _response(status: Status) -> Reading:
+    """The contrasts if there are any, and else whether there is a response at all."""
+    answers = status.get("answers", ())
+    # The least precise answer is the one that keeps the subject in the chair.
+    worst = max(
+        answers, key=lambda each: _rank(each["trials_needed"], each["sme_uv"]), default=None
+    )
+    precision = precision_text(worst, "µV", brief=True) if worst else ""
+    verdicts = {each["name"]: bool(each["decided"]) for each in answers if each["contrast"]}
+    if not verdicts:
+        detection = _detection(status)
+        return replace(detection, detail=precision or detection.detail)
+    decided = sum(verdicts.values())
+    some = f"{decided} of {len(verdicts)} decided" if decided else "not decided"
+    value = "decided" if decided == len(verdicts) else some
+    return Reading("Contrast", value, precision, Level(decided > 0))
+
+
+def _rank(*values: float | None) -> list[float]:
+    """What is still unknown comes last."""
+    return [math.inf if value is None or math.isnan(value) else value for value in values]
+
+
+def _detection(status: Status) -> Reading:
     found = {name: n for name, n in status["detected"].items() if n is not None}
     if not found:
         return Reading("Response", "not yet" if status["state"] != "finished" else "not found")

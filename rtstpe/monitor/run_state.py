@@ -12,10 +12,14 @@ from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.monitor.spool import MOST_TRIALS, Series, TrialSpool, spool_capacity
 from rtstpe.network.wire import Message
 
-_EVENT = np.dtype([("trial", "i8"), ("onset_s", "f8"), ("condition", "i8"), ("accepted", "?")])
+_EVENT = np.dtype(
+    [("trial", "i8"), ("onset_s", "f8"), ("condition", "i8"), ("accepted", "?"), ("rt_ms", "f4")]
+)
 _DECISION = np.dtype([("trial", "i8"), ("threshold", "f8"), ("condition", "i8"), ("fired", "?")])
 Table = np.ndarray[tuple[int], np.dtype[np.void]]
 NO_DECISIONS: Table = np.zeros(0, _DECISION)
+#: From this many trials on, the view no longer follows the strongest channel from place to place.
+_TRIALS_TO_SETTLE = 60
 
 
 def _table(row: "np.dtype[np.void]") -> Table:
@@ -52,12 +56,19 @@ class RunState:
         self.status, self.heard_at = status, time.monotonic()
         self.layout = _layout(status)
         self.capacity = spool_capacity(self.layout)
-        self.conditions: tuple[str, ...] = (*status["settings"].get("event", ()),)
+        self.conditions: tuple[str, ...] = ()
+        tables = status["settings"].get("condition", ())
+        for name in (*(each["name"] for each in tables), *status["settings"].get("event", ())):
+            self._number(name)
+        #: The run's site, or else where the response was strongest. None until that is known.
+        self.site: str | None = None
+        self._site_settled_at: tuple[object, ...] | None = None
         self.signal: SignalRing | None = None
         #: Rows with a ``trial`` of -1 are empty.
         self.events = _table(_EVENT)
         self.decisions: dict[str, Table] = {}
         self.metrics: dict[str, Message] = {}
+        self.contrasts: dict[str, Message] = {}
         self.last_trial = -1
         #: The newest rejection, as its trial and its reason.
         self.rejection = (-1, "")
@@ -86,7 +97,10 @@ class RunState:
             elif topic == "decision":
                 self._take_decision(header)
             elif topic == "metrics":
-                self._take_metrics(message)
+                self._number(header["condition"])
+                self.metrics = self._with_newer(self.metrics, header["condition"], message)
+            elif topic == "contrast":
+                self.contrasts = self._with_newer(self.contrasts, header["contrast"], message)
 
     def version(self, topics: tuple[str, ...]) -> int:
         """Grows whenever a view of these trial topics may have changed."""
@@ -124,10 +138,24 @@ class RunState:
         changed |= self.last_trial < 0 and status["codes_seen"] != self.status["codes_seen"]
         changed |= status["source"]["state"] != self.status["source"]["state"]
         if status["resets_at"] != self.status["resets_at"]:
-            since, held = max(status["resets_at"], default=0), self.metrics.items()
-            self.metrics = {name: each for name, each in held if each.header["trial"] >= since}
+            since = max(status["resets_at"], default=0)
+            self.metrics, self.contrasts = (
+                {name: each for name, each in held.items() if each.header["trial"] >= since}
+                for held in (self.metrics, self.contrasts)
+            )
+        changed |= self._follow_site(status)
         self.status, self.heard_at = status, time.monotonic()
         self._version += changed
+
+    def _follow_site(self, status: dict[str, Any]) -> bool:
+        """Whether it has moved. Once settled, it does so only if the first contrast is decided."""
+        before, site = self.site, status.get("site")
+        verdict = tuple(bool(each.get("decided")) for each in status.get("answers", ())[:1])
+        if site is not None and verdict != self._site_settled_at:
+            self.site = site
+            accepted = sum(each.get("accepted", 0) for each in status["counts"].values())
+            self._site_settled_at = verdict if accepted >= _TRIALS_TO_SETTLE else None
+        return self.site != before
 
     def _take_trial(self, message: Message) -> None:
         try:
@@ -147,7 +175,8 @@ class RunState:
             return
         trial, accepted = event["trial"], event["outcome"] == "accepted"
         onset_s = np.nan if event["onset_s"] is None else event["onset_s"]
-        _enter(self.events, trial, onset_s, self._number(event["condition"]), accepted)
+        rt_ms = np.nan if event.get("rt_ms") is None else event["rt_ms"]
+        _enter(self.events, trial, onset_s, self._number(event["condition"]), accepted, rt_ms)
         if not accepted and trial > self.rejection[0]:
             self.rejection = (trial, event["reason"] or event["outcome"])
             self._version += 1
@@ -161,11 +190,12 @@ class RunState:
         _enter(self.decisions[rule], decision["trial"], threshold, condition, decision["fired"])
         self._version += 1
 
-    def _take_metrics(self, message: Message) -> None:
-        condition = message.header["condition"]
-        held = self.metrics.get(condition)
+    def _with_newer(
+        self, messages: dict[str, Message], name: str, message: Message
+    ) -> dict[str, Message]:
+        """A snapshot's message may have been overtaken by a published one."""
+        held = messages.get(name)
         if message.header["seq"] < 0 and held and held.header["trial"] > message.header["trial"]:
-            return
-        self._number(condition)
-        self.metrics = {**self.metrics, condition: message}
+            return messages
         self._version += 1
+        return {**messages, name: message}

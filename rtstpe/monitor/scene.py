@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32
+from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError, listing
-from rtstpe.methods.registry import FOR_WAVEFORMS, find_method
+from rtstpe.methods.registry import FOR_MEASURES, FOR_WAVEFORMS, find_method
 from rtstpe.methods.wavelet.basis import WaveletBasis
 from rtstpe.methods.wavelet.options import WaveletOptions, WaveletWindow
 from rtstpe.monitor import previews, theme
-from rtstpe.monitor.choices import Choices, Moment
+from rtstpe.monitor.choices import BY_REACTION_TIME, SORT_ORDERS, Choices, Moment
 from rtstpe.monitor.health import condition_text, slow_methods
 from rtstpe.monitor.run_state import RunState
 from rtstpe.monitor.spool import Series
+from rtstpe.network.wire import Message
 
 # Student's t for a 95 % interval, by degrees of freedom. It is near linear in their inverse.
 _T_95 = {1e9: 1.960, 30: 2.042, 10: 2.228, 6: 2.447, 5: 2.571, 4: 2.776, 3: 3.182, 2: 4.303}
@@ -47,9 +48,10 @@ class Scene:
         # Until the operator chooses, show what the closed loop acts on.
         rule: dict[str, Any] = next(iter(self.status["rules"]), {})
         self.method = _first(
-            (choices.method, rule.get("method"), FOR_WAVEFORMS), self.methods[::-1]
+            (choices.method, rule.get("method"), FOR_MEASURES, FOR_WAVEFORMS), self.methods[::-1]
         )
-        names = (choices.channel, rule.get("channel"), "Cz", "Pz", "Fz", "TP9")
+        site = self.status["settings"].get("site")
+        names = (choices.channel, site, rule.get("channel"), run.site, "Cz", "Pz", "Fz", "TP9")
         self.channel = next((at for at in map(self.find, names) if at is not None), 0)
         self.channel_name = run.layout.channels[self.channel]
         self.components = tuple(choices.dragged.get(c.name, c) for c in run.layout.components)
@@ -58,13 +60,27 @@ class Scene:
         self.component_index = known.index(chosen or known[0])
         self.component = self.components[self.component_index]
         begun = [name for name in self.conditions if name in self.moment.metrics]
-        wanted = (choices.condition, rule.get("condition"), *begun)
+        answers = self.status.get("answers", ())
+        self.contrast_names = list(dict.fromkeys(a["name"] for a in answers if a["contrast"]))
+        #: The run's contrast that is on show, unless the operator compares two conditions.
+        self.contrast_name = _first((choices.versus,), self.contrast_names)
+        if choices.sham or choices.versus in self.conditions:
+            self.contrast_name = None
+        self.contrast: Message | None = self.moment.contrasts.get(self.contrast_name or "")
+        #: The conditions of that contrast.
+        self.compared: list[str] = [
+            name
+            for side in (self.contrast.header["conditions"] if self.contrast else ())
+            for name in side
+        ]
+        first = [name for name in self.compared if name in begun]
+        wanted = (choices.condition, rule.get("condition"), *first, *begun)
         self.condition = _first(wanted, self.conditions)
         others = [name for name in self.conditions if name != self.condition]
         target = self.status["settings"].get("target", "target")
-        self.versus = _first((choices.versus, target, *begun), others)
-        #: The difference wave is the first of these less the second. A target comes first.
-        self.contrast = (self.condition, self.versus)[:: -1 if self.versus == target else 1]
+        self.versus = _first((choices.versus, *self.compared, target, *begun), others)
+        #: Without a contrast, the difference is the first less the second. A target comes first.
+        self.pair = (self.condition, self.versus)[:: -1 if self.versus == target else 1]
         self._prefix = "sham." if choices.sham else "trial."
         self.topics = (f"{self._prefix}filtered", f"{self._prefix}{self.method}")
         self._averages: dict[str | None, Average | None] = {}
@@ -92,6 +108,35 @@ class Scene:
     @property
     def condition_label(self) -> str:
         return condition_text(self.condition or "")
+
+    @property
+    def sort_orders(self) -> tuple[str, ...]:
+        timed = np.isfinite(self.moment.events["rt_ms"][self.moment.events["trial"] >= 0]).any()
+        return tuple(order for order in SORT_ORDERS if timed or order != BY_REACTION_TIME)
+
+    @property
+    def sort(self) -> str:
+        return self.choices.sort if self.choices.sort in self.sort_orders else SORT_ORDERS[0]
+
+    def reaction_times_ms(self, trials: Ints) -> Float32:
+        """NaN for a trial that has none."""
+        rows = self.moment.events[trials % len(self.moment.events)]
+        return np.where(rows["trial"] == trials, rows["rt_ms"], np.float32("nan"))
+
+    @property
+    def looks_back(self) -> bool:
+        """The condition's reaction times count from an event before its marker."""
+        tables = self.status["settings"].get("condition", ())
+        return not any("followed_by" in each for each in tables if each["name"] == self.condition)
+
+    @property
+    def answer(self) -> dict[str, Any] | None:
+        """The processor's figures for the contrast or else the condition, as in a status."""
+        message = self.contrast or self.moment.metrics.get(self.condition or "")
+        if message is None or self.choices.sham or self.component not in self.layout.components:
+            return None
+        lists = message.header.get("components", {}).get(self.component.name, {})
+        return {key: values[self.channel] for key, values in lists.items()} or None
 
     def find(self, channel: str | None) -> int | None:
         if channel in self.layout.channels:

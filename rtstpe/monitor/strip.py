@@ -17,7 +17,14 @@ _COLOURS = {
     Level.WARNING: (theme.YELLOW, theme.WINDOW, theme.WINDOW),
     Level.ALARM: (theme.ALARM, "#ffffff", "#ffffff"),
 }
-_WIDTHS = {"Source": 1.3, "Trials": 1.25, "Response": 1.45, "Delay": 0.8, "iICA backlog": 0.75}
+_WIDTHS = {
+    "Source": 1.3,
+    "Trials": 1.25,
+    "Response": 1.45,
+    "Contrast": 1.45,
+    "Delay": 0.8,
+    "iICA backlog": 0.75,
+}
 GAP = 4
 
 

@@ -11,16 +11,23 @@ from rich.text import Text
 
 from rtstpe.errors import printable
 from rtstpe.monitor.health import Level, Reading, Status, readings, tally
+from rtstpe.text.answers import answer_line
 
 #: A log gets a line this often, and whenever a part of the run changes for better or worse.
 LOG_EVERY_S = 10.0
-_MOST_CONDITIONS = 8
+_MOST_CONDITIONS = _MOST_ANSWERS = 8
 _STYLES = {
     Level.IDLE: "",
     Level.GOOD: "bold cyan",
     Level.WARNING: "bold yellow",
     Level.ALARM: "bold reverse red",
 }
+
+
+def _answers(status: Status) -> list[str]:
+    """A run of release 0.1.0 has none."""
+    begun = [each for each in status.get("answers", ()) if all(each["trials"])]
+    return [answer_line(each) for each in begun[:_MOST_ANSWERS]]
 
 
 class TerminalStatus:
@@ -56,7 +63,8 @@ class TerminalStatus:
     def _log(self, status: Status, parts: list[Reading]) -> None:
         alerts = [part.alert for part in parts if part.alert]
         found = sum(n is not None for n in status["detected"].values())
-        state = (parts[0].value, found, *(part.name for part in parts if part.alert))
+        decided = sum(bool(each.get("decided")) for each in status.get("answers", ()))
+        state = (parts[0].value, found, decided, *(part.name for part in parts if part.alert))
         if state == self._logged and time.monotonic() < self._logged_at + LOG_EVERY_S:
             return
         self._logged, self._logged_at = state, time.monotonic()
@@ -64,7 +72,7 @@ class TerminalStatus:
             f"{part.name}: {part.value}" + (f" ({part.detail})" if part.detail else "")
             for part in parts
         )
-        for line in (figures, *alerts):
+        for line in (figures, *_answers(status), *alerts):
             print(time.strftime("%H:%M:%S"), self._plain(line), file=self._console.file, flush=True)
 
     def _table(self, status: Status, parts: list[Reading]) -> Group:
@@ -85,7 +93,8 @@ class TerminalStatus:
         alerts = (
             Text(self._plain(part.alert), _STYLES[part.level]) for part in parts if part.alert
         )
-        return Group(health, *(("", conditions) if counts else ()), *alerts)
+        answers = (Text(self._plain(line), "bold") for line in _answers(status))
+        return Group(health, *(("", conditions) if counts else ()), *answers, *alerts)
 
     def _cell(self, text: str) -> Text:
         cell = Text(self._plain(text))
@@ -94,5 +103,5 @@ class TerminalStatus:
 
     def _plain(self, text: str) -> str:
         """Without control characters, and within the output's encoding."""
-        text = printable(text.replace(" · ", ", ").replace("–", "-"))
+        text = printable(text.replace(" · ", ", ").replace("–", "-").replace("µV", "uV"))
         return text.encode(self._console.encoding, "replace").decode(self._console.encoding)

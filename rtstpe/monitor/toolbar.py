@@ -107,6 +107,8 @@ class Toolbar(QWidget):
         return button
 
     def display(self, scene: Scene) -> None:
+        caption = "Contrast" if scene.contrast_name else _LISTS["versus"][0]
+        self.lists["versus"].setAccessibleName(caption)
         for choice, (current, names) in options(scene).items():
             box = self.lists[choice]
             if self._names.get(choice) != tuple(names):

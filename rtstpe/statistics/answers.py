@@ -19,7 +19,7 @@ from rtstpe.settings.answers import AnswerSettings
 from rtstpe.statistics.condition import OutputChannels
 from rtstpe.statistics.contrast import RunningContrast
 from rtstpe.statistics.final import ContrastTable, measured_average
-from rtstpe.statistics.precision import Precision, eeg_rows, precision_of
+from rtstpe.statistics.precision import MIN_TRIALS, Precision, eeg_rows, precision_of
 from rtstpe.statistics.totals import ConditionTotals, with_means
 
 
@@ -68,7 +68,10 @@ class RunAnswers:
     def progress(self) -> dict[str, Any]:
         """The keys ``site`` and ``answers`` of the status and the summary."""
         begun = {name: self._precision(name) for name, each in self._totals.items() if each.trials}
-        sure_uv = [np.abs(each.mean_uv) - 2 * each.sme_uv for each in begun.values()]
+        sure_uv = [
+            np.where(each.counts.T >= MIN_TRIALS, np.abs(each.mean_uv) - 2 * each.sme_uv, np.nan)
+            for each in begun.values()
+        ]
         site = self.site
         if site is None and sure_uv:
             site = _strongest(np.hstack(sure_uv), eeg_rows(self._layout))

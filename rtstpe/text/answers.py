@@ -18,14 +18,15 @@ def size_text(answer: Mapping[str, Any], unit: str = "uV") -> str:
     return f"{answer['mean_uv']:+.2f} {unit}{interval}"
 
 
-def precision_text(answer: Mapping[str, Any], unit: str = "uV") -> str:
+def precision_text(answer: Mapping[str, Any], unit: str = "uV", brief: bool = False) -> str:
     """Such as "SME 0.41 uV, about 120 more trials". Empty while there is no SME."""
     if not _known(answer["sme_uv"]):
         return ""
     text, needed = f"SME {answer['sme_uv']:.2f} {unit}", answer["trials_needed"]
     if not _known(needed):
         return text
-    return f"{text}, about {needed:.0f} more trials" if needed else f"{text}, enough trials"
+    about = "" if brief else "about "
+    return f"{text}, {about}{needed:.0f} more trials" if needed else f"{text}, enough trials"
 
 
 def verdict_text(answer: Mapping[str, Any]) -> str:

@@ -7,7 +7,7 @@ from PySide6.QtGui import QMouseEvent
 from rtstpe.arrays import Float32, Ints
 from rtstpe.monitor import theme
 from rtstpe.monitor.axes import Axes, colour_bar, round_up
-from rtstpe.monitor.choices import SORT_ORDERS
+from rtstpe.monitor.choices import BY_REACTION_TIME
 from rtstpe.monitor.figure import CENTRE, Figure
 from rtstpe.monitor.panels.panel import Panel
 from rtstpe.monitor.scene import Scene
@@ -41,7 +41,9 @@ class ImagesPanel(Panel):
     def draw(self, figure: Figure, scene: Scene) -> None:
         self.axes = ()
         choices, filtered, denoised = scene.choices, scene.filtered, scene.denoised
-        by = "arrival" if choices.sort == "arrival" else f"{scene.component.name} {choices.sort}"
+        sort = scene.sort
+        measured = sort in ("amplitude", "latency")
+        by = f"{scene.component.name} {sort}" if measured else sort
         if choices.sham:
             figure.heading(
                 "Sham images", f"any response here is false · {scene.subject}", theme.YELLOW
@@ -59,8 +61,10 @@ class ImagesPanel(Panel):
             beside[rows] = denoised.waves[done]
             beside[rows[denoised.bad[done]]] = np.nan
         key = np.full(len(filtered), np.nan)
-        if column := SORT_ORDERS.index(choices.sort):
-            key[rows] = denoised.measures[done, scene.component_index, column - 1]
+        if measured:
+            key[rows] = denoised.measures[done, scene.component_index, int(sort == "latency")]
+        elif sort == BY_REACTION_TIME:
+            key[:] = scene.reaction_times_ms(filtered.trials)
         order = np.argsort(key, kind="stable")
         self.order = filtered.trials[order]
 
@@ -77,16 +81,19 @@ class ImagesPanel(Panel):
             axes = Axes(figure, box, times, places)
             self.axes += (axes,)
             height = max(1, round(axes.box.height() * figure.ratio))
-            values = pixel_rows(waves[order] if column else waves, height)
+            values = pixel_rows(waves if sort == "arrival" else waves[order], height)
             # A sample's colour is centred on its time.
             half = axes.box.width() / (len(scene.times_ms) - 1) / 2
             place = axes.box.adjusted(-half, 0, half, 0)
             axes.shapes.images.append((theme.diverging(values[::-1], limit), place, False))
             axes.upright(0, theme.TEXT)
+            if sort == BY_REACTION_TIME:
+                other_ms = -key[order] if scene.looks_back else key[order]
+                axes.shapes.line(axes.x(other_ms), axes.y(np.arange(len(key)) + 1), theme.TEXT)
             axes.x_axis("ms", grid=False)
             figure.text(box.center().x(), box.top() - em, name, theme.TEXT, CENTRE, room=width)
         self.axes[0].y_axis("trials", grid=False, whole=True)
-        if choices.sort == "latency":
+        if sort == "latency":
             axes.shapes.line(axes.x(key[order]), axes.y(np.arange(len(key)) + 1), theme.TEXT)
         if choices.trial is not None:
             y = axes.y(np.flatnonzero(self.order == scene.trial) + 1)

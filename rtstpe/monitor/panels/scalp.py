@@ -65,7 +65,11 @@ class ScalpPanel(Panel):
         self._footer(figure, scene, values, bool(bad.any()), bool(doubtful.any()))
 
     def _values(self, scene: Scene) -> tuple[Float32, str]:
-        average = scene.average_of_all_channels(scene.condition)
+        average, name = scene.average_of_all_channels(scene.condition), scene.condition_label
+        # Pooling left and right cancels what is lateral, so a single term has no map of its own.
+        contrast = scene.contrast
+        if contrast and len(trials := contrast.header["trials"]) > 1 and all(trials):
+            average, name = contrast.data, contrast.header["contrast"]
         if average is None or scene.choices.sham:
             return np.full(len(scene.layout.channels), np.nan, np.float32), "channel quality"
         time_ms, what = scene.choices.map_ms, ""
@@ -76,7 +80,7 @@ class ScalpPanel(Panel):
             )
             what = f"{scene.component.name} at "
         at = np.abs(scene.times_ms - time_ms).argmin()
-        when = f"{what}{theme.number(scene.times_ms[at], 0)} ms · {scene.condition_label}"
+        when = f"{what}{theme.number(scene.times_ms[at], 0)} ms · {name}"
         return average[:, at].copy(), when
 
     def _head(
