@@ -14,6 +14,7 @@ GROUPS = {
         "denoising_quality",
         "single_trial_accuracy",
         "conditions",
+        "contrasts",
         "detection",
         "trend",
         "target_score",

@@ -7,7 +7,9 @@ import click
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@click.option("--channel", metavar="NAME", help="The channel to show. [Cz, or the strongest]")
+@click.option(
+    "--channel", metavar="NAME", help="The channel to show. [the site, Cz or the strongest]"
+)
 @click.option(
     "--condition", metavar="NAME", multiple=True, help="One to draw; repeatable. [the 6 largest]"
 )

@@ -17,6 +17,7 @@ from rtstpe.errors import InputError, listing
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html, overview
 from rtstpe.report.analysis_figures import FIGURES
+from rtstpe.report.answer import Answer
 from rtstpe.report.drawing import report_style
 from rtstpe.report.images import computed_shams, stored_images
 from rtstpe.report.methods import methods_section
@@ -45,18 +46,23 @@ def write_report(
     trials = stored_trials(run) if run.methods else None
     analyses, problems = _saved_analyses(run, trials)
     with Progress(shown=True) as bar, report_style():
+        nothing = "No trial was accepted, so there is no response to show."
         sections = {
+            "Answer": [html.warning(nothing)],
             "Trials": list(overview.trial_counts(run)),
             "Channel quality": list(overview.channel_quality(run, trials)),
-            "Responses": [html.warning("No trial was accepted, so there is no response to show.")],
+            "Responses": [html.note(nothing)],
             "Decisions": list(overview.decisions(run)),
         }
         drawn: list[str] = []
         if trials:
             drawn = _drawn_conditions(trials, conditions)
+            if channel is None and (run.settings.site or run.settings.contrast):
+                channel = run.summary.get("site")
             if channel is None and analyses:
                 channel = next(iter(analyses.values())).channel
             index = chosen_channel(channel, trials)
+            sections["Answer"] = list(Answer(run, trials, index, drawn).elements())
             sections["Responses"] = list(_responses(run, trials, index, drawn, bar))
         sections["Analyses"] = [*map(html.warning, problems), *_analyses(analyses, drawn, bar)]
         sections["Methods"] = list(methods_section(run, analyses))

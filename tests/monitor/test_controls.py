@@ -127,7 +127,7 @@ def test_a_dragged_window_is_previewed_and_saved(operator, tmp_path):
     operator.drag(panel, axes.x(200), axes.x(350), y)
     operator.drag(panel, axes.x(50), axes.x(0), y)
     assert "N100*" in text(panel) and "preview" in text(operator.board.trends)
-    assert "P200  0.0 µV" in text(operator.board.trial)
+    assert "P200  no peak" in text(operator.board.trial)
     operator.save("Ctrl+S", tmp_path / "mine.toml")
     saved = Settings(**read_settings_file(tmp_path / "mine.toml"))
     spans = [ms for component in saved.component for ms in (component.from_ms, component.to_ms)]
