@@ -53,9 +53,9 @@ def condition_text(name: str) -> str:
 
 
 def tally(outcomes: Mapping[str, int]) -> tuple[int, int]:
-    """The accepted trials, and all the others."""
+    """The accepted trials, and the rejected ones. A marker that meets no condition is neither."""
     accepted = outcomes.get("accepted", 0)
-    return accepted, sum(outcomes.values()) - accepted
+    return accepted, sum(outcomes.values()) - accepted - outcomes.get("unmatched", 0)
 
 
 def readings(status: Status, quiet_s: float = 0.0) -> list[Reading]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rtstpe.model.causes import NO_CONDITION
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
 from rtstpe.monitor.signal_ring import SignalRing
@@ -130,7 +131,7 @@ class RunState:
         if self.status["state"] == "finished" and status["seq"] < 0:
             return
         for condition, outcomes in status["counts"].items():
-            if set(outcomes) != {"ignored"}:
+            if set(outcomes) != {"ignored"} and condition != NO_CONDITION:
                 self._number(condition)
         shown = ("state", "quality", "bad", "rules", "sham", "resets_at")
         changed = any(status[key] != self.status[key] for key in shown)
@@ -171,7 +172,7 @@ class RunState:
             self.failure = error.strerror or str(error)
 
     def _take_event(self, event: dict[str, Any]) -> None:
-        if event["outcome"] == "ignored":
+        if event["outcome"] == "ignored" or not event["condition"]:
             return
         trial, accepted = event["trial"], event["outcome"] == "accepted"
         onset_s = np.nan if event["onset_s"] is None else event["onset_s"]
@@ -182,6 +183,8 @@ class RunState:
             self._version += 1
 
     def _take_decision(self, decision: dict[str, Any]) -> None:
+        if not decision["condition"]:
+            return
         rule = decision["rule"]
         if rule not in self.decisions:
             self.decisions = {**self.decisions, rule: _table(_DECISION)}

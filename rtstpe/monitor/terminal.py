@@ -83,7 +83,7 @@ class TerminalStatus:
         conditions = Table(
             "Condition", "Accepted", "Rejected", "Response", box=None, pad_edge=False
         )
-        counts = list(status["counts"].items())
+        counts = [pair for pair in status["counts"].items() if any(tally(pair[1]))]
         for name, outcomes in counts[:_MOST_CONDITIONS]:
             after = status["detected"].get(name)
             response = "-" if after is None else f"after {after} trials"

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from rtstpe.errors import listing
-from rtstpe.model.causes import OutcomeName
+from rtstpe.model.causes import NO_CONDITION, OutcomeName
 from rtstpe.model.results import Decision
 from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html
@@ -32,7 +32,7 @@ def trial_counts(run: StoredRun) -> Iterator[Element]:
                 **{outcome: own.get(outcome, 0) for outcome in outcomes},
                 "response": f"detected after {at} trials"
                 if (at := summary["detected"].get(name))
-                else "not detected",
+                else "not detected" * (name != NO_CONDITION),
             }
             for name, own in counts.items()
         ]

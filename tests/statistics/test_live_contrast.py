@@ -90,7 +90,7 @@ def test_a_true_contrast_stops_the_run_whatever_the_chunks_and_the_table_says_so
     )
     (answer,) = run.summary["answers"]
     assert answer["decided"]["channel"] == answer["channel"] == run.summary["site"] == "Pz"
-    assert answer["ci_high"] < 0 and 28 <= answer["decided"]["trials"]
+    assert answer["ci_high"] < 0 and answer["decided"]["trials"] >= 28
     assert sum(answer["trials"]) <= answer["decided"]["trials"] + 1
     assert run.summary["stopped_because"] == "every contrast is decided"
     assert run.row("mean_uv").note == "optional_stopping"
