@@ -40,11 +40,13 @@ def _interval(low: float, high: float, digits: int = 2) -> str:
 def verdicts(run: StoredRun, channel: str) -> Iterator[Element]:
     """What the live test found. Its intervals hold however the run was ended."""
     answers = [each for each in run.summary.get("answers", ()) if each["contrast"]]
+    windows = {each.name: f"{each.from_ms:g} to {each.to_ms:g}" for each in run.layout.components}
     for each in (each for each in answers if each["ci_low"] is not None):
         yield html.tag(
             "p",
             html.tag("strong", f"{each['name']}: {_number(each['mean_uv'])} µV"),
-            f" in the {each['component']} window at {each['channel']}, {verdict_text(each)}. "
+            f", as the mean from {windows[each['component']]} ms at the channel "
+            f"{each['channel']}. The contrast was {verdict_text(each)}. "
             "The 95 % interval that allows for watching the run is "
             f"{_interval(each['ci_low'], each['ci_high'])} µV.",
         )
@@ -89,6 +91,7 @@ def _contrast_cells(row: ContrastRow) -> dict[str, str]:
         "contrast": row.contrast,
         "component": row.component,
         "measure": measure,
+        "trials": f"{row.trials_a} and {row.trials_b}" if row.trials_b else str(row.trials_a),
         "difference": f"{_number(row.difference, digits)} {unit}" if known else "–",
         "95 % interval": _interval(row.ci_low, row.ci_high, digits) if known else "–",
         "p": "–" if not known else "< 0.001" if row.p < 0.001 else f"{row.p:.3f}",

@@ -12,7 +12,7 @@ def _known(value: float | None) -> bool:
 def size_text(answer: Mapping[str, Any], unit: str = "uV") -> str:
     """Such as "-2.31 uV (-3.40 to -1.22)"."""
     if not _known(answer["mean_uv"]):
-        return "no trials yet"
+        return "unknown"
     low, high = answer.get("ci_low"), answer.get("ci_high")
     interval = f" ({low:+.2f} to {high:+.2f})" if _known(low) else ""
     return f"{answer['mean_uv']:+.2f} {unit}{interval}"
@@ -40,5 +40,5 @@ def verdict_text(answer: Mapping[str, Any]) -> str:
 
 def answer_line(answer: Mapping[str, Any]) -> str:
     parts = [size_text(answer), precision_text(answer), verdict_text(answer) * answer["contrast"]]
-    about = f"{answer['name']}, mean {answer['component']} at {answer['channel']}"
-    return f"{about}: {'; '.join(filter(None, parts))}."
+    about = ", ".join(dict.fromkeys((answer["name"], answer["component"])))
+    return f"{about} at {answer['channel']}: mean {'; '.join(filter(None, parts))}."

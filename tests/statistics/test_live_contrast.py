@@ -161,5 +161,5 @@ def test_the_message_follows_each_trial_and_ends_at_the_files_values(commands, t
     assert np.shape(header["band_uv"]) == saved.data.shape
     own, at = header["components"]["N100"], header["channels"].index("Cz")
     assert own["ci_high"][at] - own["mean_uv"][at] > 2.5 * own["sme_uv"][at]
-    assert f"d, mean N100 at Cz: {own['mean_uv'][at]:+.2f} uV" in output
+    assert f"d, N100 at Cz: mean {own['mean_uv'][at]:+.2f} uV" in output
     assert f"about {own['trials_needed'][at]:.0f} more trials" in output

@@ -88,7 +88,7 @@ class AveragesPanel(WavesPanel):
             width = 1.1 if scene.contrast else 2 if name == scene.condition else 1.4
             shapes.line(x, axes.y(mean.wave), scene.colour(name), width * pen)
         if difference and difference.margin is not None:
-            _, wave, margin = difference
+            wave, margin = difference.wave, difference.margin
             shapes.band(x, axes.y(wave - margin), axes.y(wave + margin), theme.MUTED)
             shapes.line(x, axes.y(wave), theme.TEXT, 2 * pen)
         elif difference:
