@@ -38,13 +38,13 @@ _FUSIFORM = (("P10", 1.0, 0.055), ("P9", 0.7, 0.05), ("FCz", -0.45, 0.07))
 _SUPRATEMPORAL = (("FCz", 1.0, 0.07), ("P9", -0.3, 0.04), ("P10", -0.3, 0.04))
 
 _VISUAL = {
-    "P1": Wave(90, 14, 0.45, _OCCIPITAL, jitter=0.5),
+    "P1": Wave(90, 14, 0.55, _OCCIPITAL, jitter=0.5),
     "N1": Wave(155, 20, -0.35, _OCCIPITAL, jitter=0.5),
-    "P2": Wave(225, 32, 0.4, _at("POz", 0.08)),
+    "P2": Wave(225, 32, 0.5, _at("POz", 0.08)),
 }
 _DECISION = {
     **_VISUAL,
-    "P3": Wave(380, 85, 0.55, _at("Pz", 0.07), jitter=2, follows_rt=0.5),
+    "P3": Wave(380, 85, 0.7, _at("Pz", 0.07), jitter=2, follows_rt=0.5),
     "motor": Wave(-30, 70, -0.15, _at("Cz", 0.05), after="response", jitter=0),
 }
 
