@@ -45,7 +45,9 @@ class FindBadChannels:
         draft.bad, draft.missing = draft.bad | is_flat(ranges), np.isnan(ranges)
         if draft.still is not None:
             draft.bad |= draft.still.constant
+        draft.found_bad = draft.bad
         if (not_finite := draft.missing & self._needed & ~draft.bad).any():
+            draft.culprit = int(not_finite.argmax())
             reason = f"samples that are not numbers on {self._names(not_finite)}"
             return Rejection(Cause.NOT_FINITE, reason)
         if (bad_reference := self._named_reference & draft.bad).any():
@@ -55,6 +57,7 @@ class FindBadChannels:
         if no_average or draft.bad[selection.picks].all():
             return Rejection(Cause.BAD_CHANNELS, "too many channels are flat or bad")
         if draft.still and (dropout := draft.still.dropout & self._needed_eeg & ~draft.bad).any():
+            draft.culprit = int(dropout.argmax())
             return Rejection(
                 Cause.BAD_CHANNELS, f"the signal stood still on {self._names(dropout)}"
             )

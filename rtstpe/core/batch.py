@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rtstpe.arrays import Bools
+from rtstpe.cleaning.stage import Cleaned
 from rtstpe.config.settings import Settings
 from rtstpe.core.engine import Core
 from rtstpe.core.slow_work import Step
@@ -14,7 +15,7 @@ from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Change, Notice, StreamInfo
 from rtstpe.model.repeatable import Repeatable
-from rtstpe.model.results import Epoch, Outcome
+from rtstpe.model.results import Epoch
 from rtstpe.settings.learning import NO_GOALS
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event
@@ -40,12 +41,6 @@ class _Located:
     bad: Bools
     #: The stimulus's sample. None if the cut is rejected, or came with its samples from the file.
     index: int | None = None
-
-
-@dataclass(frozen=True)
-class _Cleaned:
-    outcome: Outcome
-    epoch: Epoch | Rejection
 
 
 class BatchCore(Core):
@@ -112,11 +107,12 @@ class BatchCore(Core):
         self._ended = True
         with closing(self._log), self.failures.guard("temporary file"):
             missing = self._filter_signal()
+            self._learn_limits(missing)
             entries = iter(self._log)
             # The trials before and after a reset were not meant to be pooled.
             more = True
             while more:
-                with closing(ScratchList[Stimulus | _Cleaned | Change](self._folder)) as block:
+                with closing(ScratchList[Stimulus | Cleaned | Change](self._folder)) as block:
                     more = self._clean_block(entries, block, missing)
                     yield from self._process_block(block)
         if self._signal:
@@ -133,10 +129,20 @@ class BatchCore(Core):
             return None
         return FAILED
 
+    def _filtered(self, entry: _Located, missing: Rejection | None) -> Cut:
+        if self._signal and entry.index is not None:
+            return replace(entry.cut, samples=missing or self._signal.cut(entry.index))
+        return entry.cut
+
+    def _learn_limits(self, missing: Rejection | None) -> None:
+        for entry in self._log if self._cleaning.learns_limits else ():
+            if isinstance(entry, _Located):
+                self._cleaning.learn(self._cleaned(self._filtered(entry, missing), entry.bad))
+
     def _clean_block(
         self,
         entries: Iterator[Stimulus | _Located | Change],
-        block: ScratchList[Stimulus | _Cleaned | Change],
+        block: ScratchList[Stimulus | Cleaned | Change],
         missing: Rejection | None,
     ) -> bool:
         """Move entries to the block, up to a reset. False if they ran out first."""
@@ -146,15 +152,12 @@ class BatchCore(Core):
                 if isinstance(entry, Change) and entry.kind == "reset":
                     return True
                 continue
-            cut = entry.cut
-            if self._signal and entry.index is not None:
-                cut = replace(cut, samples=missing or self._signal.cut(entry.index))
-            block.append(_Cleaned(cut.outcome, self._cleaned(cut, entry.bad)))
+            block.append(self._cleaned(self._filtered(entry, missing), entry.bad))
         return False
 
-    def _process_block(self, block: Iterable[Stimulus | _Cleaned | Change]) -> Iterator[Step]:
+    def _process_block(self, block: Iterable[Stimulus | Cleaned | Change]) -> Iterator[Step]:
         def epochs() -> Iterator[Epoch]:
-            cleaned = (entry.epoch for entry in block if isinstance(entry, _Cleaned))
+            cleaned = (entry.epoch for entry in block if isinstance(entry, Cleaned))
             return (epoch for epoch in cleaned if isinstance(epoch, Epoch))
 
         with self.failures.guard("methods"):
@@ -169,5 +172,5 @@ class BatchCore(Core):
                 share = _FILTERED + (1 - _FILTERED) * self._counts.total / self._n_cuts
                 given_up = self._watch(share) and isinstance(entry.epoch, Epoch)
                 yield from self._process_epoch(
-                    entry.outcome, _INTERRUPTED if given_up else entry.epoch
+                    replace(entry, epoch=_INTERRUPTED) if given_up else entry
                 )

@@ -11,10 +11,12 @@ import numpy as np
 from rtstpe.arrays import Bools, Float32
 from rtstpe.channels.names import find_channel
 from rtstpe.cleaning.bad_spans import BadSpan
-from rtstpe.cleaning.stage import CleaningStage
+from rtstpe.cleaning.stage import Cleaned, CleaningStage
 from rtstpe.config.paradigm_channels import fitted_to_cap
 from rtstpe.config.settings import Settings
 from rtstpe.core.advice import Adviser, filter_edge_warnings, overruled_settings, unfiltered_end_s
+from rtstpe.core.blink_advice import BlinkAdviser
+from rtstpe.core.cleaning_summary import CleaningSummary
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.rules import RuleEngine
 from rtstpe.core.slow_work import SlowWork, Step
@@ -37,11 +39,20 @@ from rtstpe.model.items import (
     SourceState,
     StreamInfo,
 )
-from rtstpe.model.results import Decision, Epoch, Metrics, Outcome, Result, Skipped, Trial
+from rtstpe.model.results import (
+    Decision,
+    Epoch,
+    Metrics,
+    Result,
+    Skipped,
+    Trial,
+    Uncorrected,
+)
 from rtstpe.statistics.answers import RunAnswers
 from rtstpe.statistics.outcomes import OutcomeCounts
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
+from rtstpe.stream.windows import Window
 from rtstpe.text.json import json_values
 
 _NOTICES_KEPT, _NOTICES_IN_STATUS = 100, 20
@@ -72,7 +83,13 @@ class Core:
         self.failures = Failures(contain=True)
         self._front = FrontEnd(info, settings, self.failures)
         self.layout = self._front.layout
-        self._cleaning = CleaningStage(self._front.selection, self.layout, settings)
+        self._cleaning = CleaningStage(
+            self._front.selection, self.layout, settings, ready_cut=info.epoch_shape is not None
+        )
+        self._cleaning_summary = CleaningSummary(self._cleaning, self._front.selection)
+        eyes = self._cleaning.eyes
+        self._front.gives_windows = eyes.corrects
+        self._blink_adviser = BlinkAdviser(corrects=eyes.corrects, can_correct=eyes.can_correct)
         self._pipeline = TrialPipeline(self.layout, settings, self.failures)
         self._rules = RuleEngine(settings.rule, self.layout, self.failures)
         relied_on = (settings.target, *(rule.condition for rule in settings.rule))
@@ -86,6 +103,7 @@ class Core:
             *substitutions,
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
             *self._front.selection.notices(),
+            *eyes.notices(),
             *overruled_settings(settings),
             *self._pipeline.failure_notices(),
         ]
@@ -127,6 +145,8 @@ class Core:
         """The item must have passed `checked_item`."""
         if not self.done:
             yield from self._results(self._contained(self._events, item))
+            with self.failures.guard("cleaning"):
+                self._cleaning.eyes.catch_up()
 
     def end(self) -> Iterator[Step]:
         last = self._contained(self._front.interrupt, "the signal ended first", final=True)
@@ -237,6 +257,9 @@ class Core:
         for name in begun:
             with self.failures.guard("statistics"):
                 metrics[name] = self._report(name)
+        cleaning = {}
+        with self.failures.guard("cleaning"):
+            cleaning = self._cleaning_summary.values()
         summary: dict[str, Any] = json_values(
             {
                 "source": {
@@ -252,6 +275,7 @@ class Core:
                 "metrics": metrics,
                 "auc": statistics.auc,
                 "quality": self._front.health.fault_shares(),
+                **cleaning,
                 "iica_skipped": self.slow_skipped,
                 "stopped_because": self._stopped_because,
                 "resets_at": self._resets_at,
@@ -353,6 +377,9 @@ class Core:
                 self._expect(event)
             elif isinstance(event, Cut):
                 yield from self._process_cut(event)
+            elif isinstance(event, Window):
+                with self.failures.guard("cleaning"):
+                    self._cleaning.eyes.observe(event)
             else:
                 yield self.note(event)
 
@@ -368,9 +395,14 @@ class Core:
         yield from ()
 
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
-        return self._process_epoch(cut.outcome, self._cleaned(cut, self._front.bad_in(cut)))
+        cleaned = self._cleaned(cut, self._front.bad_in(cut))
+        yield from self._process_epoch(cleaned)
+        with self.failures.guard("cleaning"):
+            self._cleaning.learn(cleaned)
+            self._cleaning.update_limits()
 
-    def _process_epoch(self, outcome: Outcome, epoch: Epoch | Rejection) -> Iterator[Step]:
+    def _process_epoch(self, cleaned: Cleaned) -> Iterator[Step]:
+        outcome, epoch = cleaned.outcome, cleaned.epoch
         rejection = epoch if isinstance(epoch, Rejection) else None
         outcome = outcome.rejected(epoch) if isinstance(epoch, Rejection) else epoch.outcome
         yield outcome
@@ -380,6 +412,10 @@ class Core:
         if not isinstance(epoch, Rejection):
             yield from self._of_trial(epoch, self._pipeline.process(epoch))
             with self.failures.guard("statistics"):
+                if (removed := self._cleaning.removed(cleaned)) is not None:
+                    self._cleaning_summary.add(epoch, removed)
+                    yield Uncorrected(outcome, epoch.data + removed)
+            with self.failures.guard("statistics"):
                 if reason := self._pipeline.statistics.goal_reached(self._conditions()):
                     self._stopped_by_results |= not self._front.stimuli.closed
                     self._stop(reason)
@@ -387,6 +423,7 @@ class Core:
                 yield from map(self.note, self._advice_on_trials())
         with self.failures.guard("warnings"):
             yield from map(self.note, self._adviser.on_outcome(outcome))
+            yield from map(self.note, self._blink_adviser.on_outcome(outcome))
 
     def _advice_on_trials(self) -> Iterator[Notice]:
         conditions = self._pipeline.statistics.conditions
@@ -395,12 +432,12 @@ class Core:
             yield from self._adviser.on_own_average(begun)
         yield from self._windows.on_trial(conditions)
 
-    def _cleaned(self, cut: Cut, bad: Bools) -> Epoch | Rejection:
+    def _cleaned(self, cut: Cut, bad: Bools) -> Cleaned:
         if isinstance(cut.samples, Rejection):
-            return cut.samples
+            return Cleaned(cut.outcome, cut.samples)
         with self.failures.guard("cleaning"):
             return self._cleaning.clean(cut.outcome, cut.samples, bad, cut.still)
-        return FAILED
+        return Cleaned(cut.outcome, FAILED)
 
     def _of_trial(self, epoch: Epoch, steps: Iterable[_Step]) -> Iterator[_Step | Decision]:
         """One trial's steps, each followed by the decisions that it allows."""

@@ -10,7 +10,15 @@ from rtstpe.config.settings import Settings
 from rtstpe.core.batch import core_for
 from rtstpe.core.slow_work import InlineLane, Step, drive
 from rtstpe.model.items import Item, StreamInfo
-from rtstpe.model.results import Decision, FastLaneDone, Measures, MetricsChanged, Result, Trial
+from rtstpe.model.results import (
+    Decision,
+    FastLaneDone,
+    Measures,
+    MetricsChanged,
+    Result,
+    Trial,
+    Uncorrected,
+)
 from rtstpe.stream.source import checked_item
 
 
@@ -113,7 +121,7 @@ class Processor:
         core.failures.latest = None
         results, self._unreturned = self._unreturned, []
         for result in chain(drive(steps, core, self._lane), core.alarms()):
-            if not isinstance(result, FastLaneDone | MetricsChanged):
+            if not isinstance(result, FastLaneDone | MetricsChanged | Uncorrected):
                 results.append(_copied(result) if isinstance(result, Trial) else result)
             if isinstance(result, Decision):
                 for callback in self._callbacks:

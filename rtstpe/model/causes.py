@@ -19,6 +19,9 @@ class Cause(StrEnum):
     NOT_FINITE = auto()
     BAD_REFERENCE = auto()
     BAD_CHANNELS = auto()
+    BLINK = auto()
+    EYES_SHUT = auto()
+    EYE_MOVEMENT = auto()
     SAMPLES_LOST = auto()
     TIMESTAMPS_BACKWARD = auto()
     TIMESTAMPS_ERRATIC = auto()
@@ -39,6 +42,9 @@ _CAUSES: dict[OutcomeName, tuple[Cause, ...]] = {
         Cause.NOT_FINITE,
         Cause.BAD_REFERENCE,
         Cause.BAD_CHANNELS,
+        Cause.BLINK,
+        Cause.EYES_SHUT,
+        Cause.EYE_MOVEMENT,
     ),
     "gap": (
         Cause.SAMPLES_LOST,
@@ -98,6 +104,7 @@ class NoticeCause(StrEnum):
     RULE_CHANGED = auto()
     SETTING_OVERRULED = auto()
     NOT_EEG = auto()
+    BLINKS = auto()
     TRIGGER_READING = auto()
     REPEATED_MARKERS = auto()
     LABELS = auto()

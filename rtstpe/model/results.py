@@ -38,6 +38,12 @@ class Outcome:
         The time to its condition's ``followed_by`` event, or else from the ``preceded_by`` one.
     metadata : dict
         The further columns of its row in an events table, or in the metadata of ready epochs.
+    blink, eyes_shut : bool or None
+        Whether the epoch held a blink, and whether that covered time zero. None if unknown.
+    corrected : bool
+        A blink, an eye movement or the filter's ringing around one was subtracted.
+    repaired : tuple of str
+        The channels that were interpolated.
 
     Examples
     --------
@@ -59,6 +65,10 @@ class Outcome:
     cause: Cause | None = field(default=None, compare=False)
     rt_ms: float | None = None
     metadata: Metadata = field(default_factory=dict, compare=False, repr=False)
+    blink: bool | None = field(default=None, compare=False)
+    eyes_shut: bool | None = field(default=None, compare=False)
+    corrected: bool = field(default=False, compare=False)
+    repaired: tuple[str, ...] = field(default=(), compare=False)
 
     def rejected(self, rejection: Rejection) -> "Outcome":
         """The same marker with this rejection as its outcome."""
@@ -211,6 +221,15 @@ def trial_topic(method: str, sham: bool) -> str:
 
 
 @dataclass(frozen=True)
+class Uncorrected:
+    """A trial whose eyes were corrected, as it would be without that. It follows its methods."""
+
+    outcome: Outcome
+    #: Microvolts, (n_channels, n_times).
+    data: Float32
+
+
+@dataclass(frozen=True)
 class Score:
     """How target-like a trial is, judged before its label was used, and the AUC so far."""
 
@@ -289,4 +308,14 @@ class FastLaneDone:
     """A trial's urgent results are out, and milliseconds of other work follow."""
 
 
-Result = Outcome | Trial | Score | Decision | Skipped | Notice | MetricsChanged | FastLaneDone
+Result = (
+    Outcome
+    | Trial
+    | Uncorrected
+    | Score
+    | Decision
+    | Skipped
+    | Notice
+    | MetricsChanged
+    | FastLaneDone
+)

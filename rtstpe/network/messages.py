@@ -4,7 +4,16 @@ from typing import Any
 
 from rtstpe.model.averages import Difference
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import FLAG_NAMES, Decision, Metrics, Outcome, Score, Trial, trial_topic
+from rtstpe.model.results import (
+    FLAG_NAMES,
+    Decision,
+    Metrics,
+    Outcome,
+    Score,
+    Trial,
+    Uncorrected,
+    trial_topic,
+)
 from rtstpe.network.wire import Message
 
 _TOPICS = {Outcome: "event", Score: "score", Decision: "decision"}
@@ -36,6 +45,12 @@ def trial_message(trial: Trial) -> Message:
         "in_phase": trial.in_phase,
     }
     return Message(trial_topic(trial.method, trial.sham), header, trial.data)
+
+
+def uncorrected_message(result: Uncorrected, layout: EpochLayout) -> Message:
+    header = {key: getattr(result.outcome, key) for key in ("trial", "condition", "blink")}
+    header |= {"sfreq": layout.sfreq, "tmin": layout.tmin, "channels": layout.channels}
+    return Message("uncorrected", header, result.data)
 
 
 def metrics_message(metrics: Metrics, layout: EpochLayout, delay_ms: dict[str, float]) -> Message:

@@ -85,6 +85,8 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
     accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)
     limit = (
         f"Epochs beyond ±{settings.reject:g} µV on a good channel were rejected"
+        if isinstance(settings.reject, float)
+        else "Epochs beyond a limit that was learned for each channel were rejected"
         if settings.reject
         else "No amplitude limit was applied"
     )

@@ -18,10 +18,17 @@ from rtstpe.model.results import (
     Score,
     Skipped,
     Trial,
+    Uncorrected,
     trial_topic,
 )
 from rtstpe.network.decision_markers import DecisionMarkers
-from rtstpe.network.messages import contrast_message, metrics_message, plain_message, trial_message
+from rtstpe.network.messages import (
+    contrast_message,
+    metrics_message,
+    plain_message,
+    trial_message,
+    uncorrected_message,
+)
 from rtstpe.network.publisher import Publisher
 from rtstpe.network.wire import Message
 from rtstpe.statistics.contrast import RunningContrast
@@ -66,6 +73,8 @@ class Broadcast:
                 self._markers.send(result)
             if not isinstance(result, Score):
                 self._history.append(result)
+        elif isinstance(result, Uncorrected):
+            send("uncorrected", partial(uncorrected_message, result, self._core.layout))
         elif isinstance(result, FastLaneDone):
             self._publisher.pause_for_delivery(_BEFORE_LEARNING_S)
         elif isinstance(result, MetricsChanged):

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from numba.core import event
 
+from rtstpe.channels.caps import standard_positions
 from rtstpe.config.settings import Settings
 from rtstpe.core.processor import Processor
 from rtstpe.methods.registry import find_method
@@ -14,6 +15,7 @@ from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
 _SFREQ = 250.0
 _TRIALS = 64
 _SAMPLES_PER_TRIAL = 100
+_CAP = ("Fp1", "Fp2", "F7", "F8", "Cz", "P7", "P8", "Oz")
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
@@ -55,3 +57,20 @@ def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
             processor.push(Marker(timestamps[trial * _SAMPLES_PER_TRIAL], str(trial % 2)))
         processor.push(Chunk(noise, timestamps))
         processor.finish()
+        _warm_up_cleaning(settings)
+
+
+def _warm_up_cleaning(settings: Settings) -> None:
+    """A few blinks, enough for their correction to begin."""
+    positions = standard_positions() if settings.repair else {}
+    channels = tuple(Channel(name, position=positions.get(name.lower())) for name in _CAP)
+    cleaning = {"blinks": settings.blinks, "repair": min(settings.repair, 1)}
+    info = StreamInfo(sfreq=_SFREQ, channels=channels, exact_stamps=True)
+    processor = Processor(info, Settings(methods=(), **cleaning))
+    timestamps = np.arange(round(_SFREQ * (12 if settings.blinks == "correct" else 3))) / _SFREQ
+    blinks = 200 * np.exp(-(((timestamps % 2 - 1.7) / 0.08) ** 2))
+    noise = np.random.default_rng(0).normal(0, 10, (len(timestamps), len(_CAP)))
+    noise[:, :2] += blinks[:, None]
+    for onset in np.arange(1.5, timestamps[-1], 2):
+        processor.push(Marker(onset, "1"))
+    processor.push(Chunk(noise.astype(np.float32), timestamps))

@@ -1,13 +1,15 @@
 """Settings for the way from the raw signal to clean epochs."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from rtstpe.model.component import Component
 from rtstpe.model.layout import UP_TO_THE_EVENT
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
+    ANY_CASE,
     MAY_BE_OFF,
     ONE_OR_MORE,
     Definitions,
@@ -194,15 +196,66 @@ class EpochSettings(FilterSettings):
         return self
 
 
+def _limit(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """One message for a wrong value, in place of one for each of the forms."""
+    try:
+        return validate(value.strip().lower() if isinstance(value, str) else value)
+    except ValueError:
+        raise ValueError("give a number of microvolts greater than 0, or auto, or off.") from None
+
+
 class CleaningSettings(Strict):
     """The steps between the filter and the methods."""
 
     reject: Annotated[
-        Positive | None,
+        Positive | Literal["auto"] | None,
+        WrapValidator(_limit),
         MAY_BE_OFF,
         Setting(
             Group.CLEANING,
-            "UV|off",
-            "Reject a trial that goes beyond this many microvolts, after filter and baseline.",
+            "UV|auto|off",
+            "Reject a trial that goes beyond this many microvolts, after filter and baseline. "
+            "With auto, each channel's limit is learned from the run.",
+            see="artifacts.md#amplitude-limits",
         ),
     ] = 75.0
+    blinks: Annotated[
+        Literal["reject", "correct", "keep"],
+        ANY_CASE,
+        Setting(
+            Group.CLEANING,
+            "reject|correct|keep",
+            "Reject a trial if a blink goes beyond --reject near the eyes, whatever --channels "
+            "selects; or subtract blinks and eye movements; or only note them.",
+            see="artifacts.md#blinks",
+        ),
+    ] = "reject"
+    eog: Annotated[
+        Names,
+        Setting(
+            Group.CLEANING,
+            "A,B",
+            "The channels on which to find blinks.",
+            "the frontal and EOG channels",
+            see="artifacts.md#finding-blinks",
+        ),
+    ] = ()
+    reject_eyes_shut: Annotated[
+        bool,
+        Setting(
+            Group.CLEANING,
+            "",
+            "Reject a trial whose stimulus came during a blink, even if it could be corrected.",
+            negatable=True,
+        ),
+    ] = False
+    repair: Annotated[
+        Integer,
+        Field(ge=0, le=64),
+        Setting(
+            Group.CLEANING,
+            "N",
+            "Interpolate up to this many bad channels in a trial, rather than reject it.",
+            see="artifacts.md#repairing-channels",
+        ),
+    ] = 0

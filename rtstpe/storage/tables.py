@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -29,8 +30,18 @@ MEASURE_NAMES = (*_BEFORE_WARMUP, *_AFTER_WARMUP)
 LATER_MEASURES = (*_AFTER_WARMUP, "flag")
 _FLAG_CELLS = np.array([f",{name}\n".encode() for name in FLAG_NAMES], object)
 MEASURE_LABELS = ("condition", "method", "channel", "component")
+#: The columns of trials.csv that the folders of release 0.1.0 lack.
+_LATER_TRIAL_COLUMNS = ("rt_ms", "blink", "eyes_shut", "corrected", "repaired")
 COLUMNS = {
-    names.TRIALS: ("trial", "condition", "onset_s", "outcome", "reason", _CLOCK, "rt_ms"),
+    names.TRIALS: (
+        "trial",
+        "condition",
+        "onset_s",
+        "outcome",
+        "reason",
+        _CLOCK,
+        *_LATER_TRIAL_COLUMNS,
+    ),
     names.MEASURES: ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES),
     names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
     names.SCORES: ("trial", "condition", "score", "auc"),
@@ -39,8 +50,6 @@ COLUMNS = {
 }
 #: The first columns of an epochs file's metadata.
 EPOCH_COLUMNS = ("trial", "condition", "onset_s", "warmup", "bad")
-#: The columns of trials.csv that the folders of release 0.1.0 lack.
-_LATER_TRIAL_COLUMNS = ("rt_ms",)
 TABLE_OF = {Outcome: names.TRIALS, Decision: names.DECISIONS, Score: names.SCORES}
 
 
@@ -68,6 +77,8 @@ def _attribute(column: str) -> str:
 def _field(value: Any) -> str:
     if isinstance(value, str):
         return csv_field(value)
+    if isinstance(value, tuple):
+        return csv_field(",".join(name.replace(",", "\\,") for name in value))
     if isinstance(value, bool | int | np.bool_ | np.integer):
         return str(value)
     return "" if value is None or not math.isfinite(value) else repr(float(value))
@@ -123,9 +134,21 @@ def _optional(cell: str) -> float | None:
     return float(cell) if cell else None
 
 
+def _truth(cell: str) -> bool:
+    return cell.lower() == "true"
+
+
+def _names(cell: str) -> tuple[str, ...]:
+    """A comma after a backslash belongs to the name."""
+    parts = re.split(r"(?<!\\),", original_text(cell))
+    return tuple(part.replace("\\,", ",") for part in parts if part)
+
+
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "trial": int,
-    "fired": lambda cell: cell.lower() == "true",
+    **dict.fromkeys(("fired", "corrected"), _truth),
+    **dict.fromkeys(("blink", "eyes_shut"), lambda cell: _truth(cell) if cell else None),
+    "repaired": _names,
     **dict.fromkeys((_CLOCK, "onset_s", "score", "auc"), _number),
     **dict.fromkeys(("value", "threshold", "rt_ms"), _optional),
 }

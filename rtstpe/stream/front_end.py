@@ -25,10 +25,12 @@ from rtstpe.stream.filter_design import design_sections
 from rtstpe.stream.geometry import EpochGeometry, check_stream
 from rtstpe.stream.health import Health
 from rtstpe.stream.intake import EventIntake
+from rtstpe.stream.ocular import moved_by_eyes
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.rate import RateCheck
 from rtstpe.stream.selection import Selection
 from rtstpe.stream.waiting import WaitingRoom
+from rtstpe.stream.windows import Window, Windows
 from rtstpe.stream.zero_phase import ZeroPhaseSignal
 
 #: Seconds of signal kept, and so how long after its sample a marker may arrive.
@@ -37,7 +39,7 @@ _DEFAULT_REJECT_UV = 75.0
 _DISPLAY_SFREQ = 125.0
 
 
-Event = Stimulus | Cut | Notice
+Event = Stimulus | Cut | Window | Notice
 
 
 class FrontEnd:
@@ -58,11 +60,15 @@ class FrontEnd:
         self._intake = EventIntake(info, settings, self.buffer)
         self.stimuli = self._intake.stimuli
         self.offsets = {"signal": 0.0, "markers": 0.0}
+        self._windows = Windows(self.buffer)
+        #: Set it to get a `Window` twice a second, or for each epoch that comes ready cut.
+        self.gives_windows = False
         self.quality = QualityMonitor(
             self.selection.is_eeg,
             info.sfreq,
-            settings.reject or _DEFAULT_REJECT_UV,
+            settings.reject if isinstance(settings.reject, float) else _DEFAULT_REJECT_UV,
             referenced=bool(self.selection.in_reference.any()),
+            moved_by_eyes=self._moved_by_eyes,
         )
         self.health = Health(info, self.selection.names, self.quality)
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
@@ -138,6 +144,9 @@ class FrontEnd:
                 )
                 rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
                 yield Cut(outcome, SURPLUS if event.surplus else rows * self._settings.scale)
+                if self.gives_windows:
+                    rows *= self._settings.scale
+                    yield Window(rows, self._info.sfreq, 0.0, slice(0, len(rows)), self.quality.bad)
 
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: give the outcomes that need no further samples."""
@@ -211,9 +220,15 @@ class FrontEnd:
                     if signals and (reviewed := self.quality.add(*signals)):
                         sfreq = self._rate.other_rate(self.buffer.count) or self._clock.true_sfreq
                         yield from self.health.review(data[-1], sfreq)
+                        if self.gives_windows:
+                            yield self._windows.next(self.quality.bad)
                 if (reviewed or self._failures) and self.buffer.seconds >= self.stimuli.end_s:
                     self.stimuli.closed = True
                 gap, at = None, piece.stop
+
+    def _moved_by_eyes(self, suspects: Bools, seconds: float) -> Bools:
+        window = self._windows.last(seconds, self.quality.faults["marked"])
+        return moved_by_eyes(window, self.selection.eyes, suspects)
 
     def _store(
         self, data: Float32, times: Float64, gap: Rejection | None, trusted: bool

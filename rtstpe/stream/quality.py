@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -75,11 +76,20 @@ class QualityMonitor:
     """Finds flat, saturated, noisy, missing and digital channels, mains and large DC offsets.
 
     Blocks are counted in samples, so the results do not depend on chunk size.
+    ``moved_by_eyes`` is given the channels that seem noisy and the seconds judged, and tells which
+    of them only show blinks.
     """
 
-    def __init__(self, is_eeg: Bools, sfreq: float, limit_uv: float, referenced: bool) -> None:
+    def __init__(
+        self,
+        is_eeg: Bools,
+        sfreq: float,
+        limit_uv: float,
+        referenced: bool,
+        moved_by_eyes: Callable[[Bools, float], Bools],
+    ) -> None:
         self._is_eeg, self._sfreq, self._limit_uv = is_eeg, sfreq, limit_uv
-        self._referenced = referenced
+        self._referenced, self._moved_by_eyes = referenced, moved_by_eyes
         self._block = max(1, round(BLOCK_S * sfreq))
         self._position = 0
         self._sums = np.zeros((len(is_eeg), _FIELDS))
@@ -151,7 +161,10 @@ class QualityMonitor:
             # A low-pass lets a DC offset through, which is no noise.
             noisy &= (detrended > 0.05 * rms) | (detrended > 3 * detrended[working].min())
             # If all are noisy, the cause is not an electrode, and rejection will show it.
-            faults["noisy"] = noisy & working & (not noisy[working].all())
+            noisy &= working & (not noisy[working].all())
+            if noisy.any():
+                noisy &= ~self._moved_by_eyes(noisy, len(blocks) * BLOCK_S)
+            faults["noisy"] = noisy
         self._update_bad()
         self.blocks_judged += 1
         for name, has in faults.items():

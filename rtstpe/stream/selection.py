@@ -8,16 +8,17 @@ import numpy as np
 
 from rtstpe.arrays import Bools, Ints
 from rtstpe.channels.derived import DerivedChannels
+from rtstpe.channels.eye_sites import EyeSites
 from rtstpe.channels.names import find_channel, mastoids, site_of
 from rtstpe.errors import InputError, listing
 from rtstpe.model.causes import NoticeCause
-from rtstpe.model.items import Notice, StreamInfo
+from rtstpe.model.items import Notice, Position, StreamInfo
 from rtstpe.settings.stages import StreamSettings
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns that are filtered and checked for faults: all EEG, and any the user named."""
+    """The columns that are filtered and checked for faults: EEG, EOG and any the user named."""
 
     columns: Ints
     names: tuple[str, ...]
@@ -27,6 +28,8 @@ class Selection:
     #: Indices into `all_names` of the channels that get results, in the user's order.
     outputs: Ints
     is_eeg: Bools
+    positions: tuple[Position | None, ...]
+    eyes: EyeSites
     in_reference: Bools
     #: The reference is the common average, which leaves bad channels out. A named one cannot.
     average: bool
@@ -57,7 +60,10 @@ class Selection:
         sources = _signal_columns(tuple(compress(info.names, derived.used)), info)
         picks = list(dict.fromkeys([*(at for at in outputs if at < count), *sources]))
         reference, absent, average = _reference(info, settings, eeg)
-        columns = np.array(sorted({*eeg, *picks, *reference}), np.int64)
+        near_eyes = _signal_columns(settings.eog, info)
+        eog = [at for at, each in enumerate(info.channels) if each.kind == "eog"]
+        columns = np.array(sorted({*eeg, *eog, *near_eyes, *picks, *reference}), np.int64)
+        channels, is_eeg = [info.channels[at] for at in columns], np.isin(columns, eeg)
         names = tuple(info.names[column] for column in columns)
         marked_bad = [
             info.names[at] for at in columns if info.channels[at].bad and at not in vouched
@@ -70,7 +76,9 @@ class Selection:
             outputs=np.searchsorted([*columns, *range(count, max(outputs) + 1)], outputs).astype(
                 np.int64
             ),
-            is_eeg=np.isin(columns, eeg),
+            is_eeg=is_eeg,
+            positions=tuple(channel.position for channel in channels),
+            eyes=EyeSites.of(channels, is_eeg, [info.names[at] for at in near_eyes]),
             in_reference=np.isin(columns, reference),
             average=average,
             is_recording_reference=np.array([_is_recording_reference(n, settings) for n in names]),

@@ -115,8 +115,8 @@ def test_it_is_bad_without_a_source_or_a_side_and_is_rejected_like_any_channel()
     assert "while a source is bad: M2" in warnings and "no side: c" in warnings
     data = signal(4)
     data[530:560, 4] += 300
-    assert run(data=data).outcomes == ["accepted"] * 4
-    assert run(data=data, derive="V=Cz - EOG").outcomes == [
+    assert run(data=data, blinks="keep").outcomes == ["accepted"] * 4
+    assert run(data=data, derive="V=Cz - EOG", blinks="keep").outcomes == [
         "accepted",
         "artifact",
         *["accepted"] * 2,

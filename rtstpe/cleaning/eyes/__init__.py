@@ -1,0 +1,1 @@
+"""Finding blinks and eye movements, and correcting them."""
