@@ -49,7 +49,7 @@ class TriggerSettings(Strict):
             "How the trigger channel is read. On a port that is pulsed, bits that only fall make "
             "no event; on one that is held, every new code does. An analog signal has its events "
             "where it is rising or falling through a threshold. With auto, that is learned.",
-            see="processing.md#triggers",
+            see="triggers.md#digital-ports",
         ),
     ] = "auto"
     trigger_threshold: Annotated[
@@ -84,7 +84,7 @@ class EventSettings(Strict):
             "'S  2' all match the code 2. A code may be a range, 1..40, or a pattern in which a "
             "star stands for any text. A lone 'square' means square=square.",
             "each code is a condition",
-            see="processing.md#labels-and-conditions",
+            see="triggers.md#labels-and-conditions",
             repeatable=True,
             decides="condition",
         ),
@@ -110,7 +110,7 @@ class EventSettings(Strict):
             "A marker that comes within this time of another of its condition marks the same "
             "stimulus, and makes no trial. 0 keeps all.",
             "0.09, or less in a rapid train",
-            see="processing.md#repeated-markers",
+            see="triggers.md#repeated-markers",
         ),
     ] = None
     stimulus_delay: Annotated[
