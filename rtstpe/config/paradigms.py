@@ -48,6 +48,7 @@ def _standard(
         "baseline": baseline,
         "band": (0.1, 30.0),
         "component": component,
+        "blinks": "correct",
         "reject": 100.0,
         "methods": ("wavelet", "template", "spatial"),
     }

@@ -13,6 +13,7 @@ from rtstpe.channels.names import find_channel
 from rtstpe.cleaning.bad_spans import BadSpan
 from rtstpe.cleaning.stage import Cleaned, CleaningStage
 from rtstpe.config.paradigm_channels import fitted_to_cap
+from rtstpe.config.paradigms import DEFAULT_PARADIGM
 from rtstpe.config.settings import Settings
 from rtstpe.core.advice import Adviser, filter_edge_warnings, overruled_settings, unfiltered_end_s
 from rtstpe.core.blink_advice import BlinkAdviser
@@ -94,8 +95,10 @@ class Core:
         self._rules = RuleEngine(settings.rule, self.layout, self.failures)
         relied_on = (settings.target, *(rule.condition for rule in settings.rule))
         self._adviser = Adviser(self._front.stimuli, [n for n in relied_on if n is not None])
+        # The other paradigms score a difference, whose peak need be in no condition's average.
+        peaks = settings.component if settings.paradigm == DEFAULT_PARADIGM else ()
         self._windows = WindowAdviser(
-            self.layout, 0 if info.epoch_shape else unfiltered_end_s(settings)
+            self.layout, peaks, 0 if info.epoch_shape else unfiltered_end_s(settings)
         )
         self._counts = OutcomeCounts()
         #: Warnings that follow from the settings alone.

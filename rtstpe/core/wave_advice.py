@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -45,8 +45,8 @@ class WindowAdviser:
     ``edge_s`` is the stretch at the epoch's end that a window should keep clear of.
     """
 
-    def __init__(self, layout: EpochLayout, edge_s: float) -> None:
-        self._layout, self._edge_s = layout, edge_s
+    def __init__(self, layout: EpochLayout, components: Sequence[Component], edge_s: float) -> None:
+        self._layout, self._components, self._edge_s = layout, components, edge_s
         self._trials, self._next_look = 0, _FIRST_LOOK
         self._warned: set[str] = set()
 
@@ -57,12 +57,14 @@ class WindowAdviser:
             yield from self.look(conditions, final=False)
 
     def look(self, conditions: Mapping[str, ConditionStatistics], final: bool) -> Iterator[Notice]:
+        if not self._components:
+            return
         counts = {name: each.trials for name, each in conditions.items()}
         commonest = sorted(counts, key=lambda name: -counts[name])[:_MOST_CONDITIONS]
         # A rare condition may yet turn out to have the peak.
         if not final and any(self._trials / 20 < counts[n] < 2 * MIN_TRIALS for n in commonest):
             return
-        layout, components = self._layout, self._layout.components
+        layout, components = self._layout, self._components
         waves = {
             name: AverageWaves(conditions[name].average, layout)
             for name in commonest
