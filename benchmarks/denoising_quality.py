@@ -21,7 +21,8 @@ SNRS = (0.2, 1.0)
 SEEDS = 8
 N_TRIALS = 200
 SCORED = slice(40, None)
-TARGETS = {"`wavelet`": (0.50, 0.73), "`iica`": (0.78, 0.90), "`iica`, aligned": (0.85, 0.96)}
+ALIGNED = "`iica`, aligned", "`iica`, aligned, `--mode batch`"
+TARGETS = {"`wavelet`": (0.50, 0.73), "`iica`": (0.78, 0.90)} | dict.fromkeys(ALIGNED, (0.85, 0.96))
 LEAST_ALIGNED_LATENCY_R = 0.25, 0.78
 #: What iICA leaves in trials with no response, over what it leaves in those with one.
 LARGEST_EMPTY_SIZE = 0.5
@@ -55,6 +56,14 @@ def live(
     return denoised
 
 
+def left_out(trials: Float32, settings: Settings) -> Float32:
+    """Each trial's iICA as with --mode batch, from all the others."""
+    method, good = SlidingIica(layout_of(trials), settings), np.ones(trials.shape[1], np.bool_)
+    method.fit([(trial, good) for trial in trials])
+    jobs = (method.plan_left_out(trial, good, number) for number, trial in enumerate(trials))
+    return np.array([finish(job) for job in jobs if job])
+
+
 METHODS: dict[str, Callable[[Float32], Float32]] = {
     "Filtered trial": lambda x: x,
     "`wavelet`": lambda x: live(WaveletDenoiser, x, Settings()),
@@ -62,12 +71,16 @@ METHODS: dict[str, Callable[[Float32], Float32]] = {
     "`wavelet`, `windows`": lambda x: live(
         WaveletDenoiser, x, Settings(wavelet_rule="windows", wavelet_window=WINDOWS)
     ),
-    "`wavelet`, batch": lambda x: batch_wavelet(x, layout_of(x), Settings()),
+    "`wavelet`, all at once": lambda x: batch_wavelet(x, layout_of(x), Settings()),
     "`wiener`": lambda x: live(WienerFilter, x, Settings()),
     "`iica`": lambda x: live(SlidingIica, x, Settings()),
-    "`iica`, batch": lambda x: batch_iica(x, layout_of(x), Settings()).data,
+    "`iica`, all at once": lambda x: batch_iica(x, layout_of(x), Settings()).data,
+    "`iica`, `--mode batch`": lambda x: left_out(x, Settings()),
     "`iica`, aligned": lambda x: live(SlidingIica, x, Settings(iica_align=True)),
-    "`iica`, aligned, batch": lambda x: batch_iica(x, layout_of(x), Settings(iica_align=True)).data,
+    "`iica`, aligned, all at once": lambda x: (
+        batch_iica(x, layout_of(x), Settings(iica_align=True)).data
+    ),
+    "`iica`, aligned, `--mode batch`": lambda x: left_out(x, Settings(iica_align=True)),
     "The average, for every trial": lambda x: np.broadcast_to(x.mean(axis=0), x.shape),
 }
 
@@ -160,7 +173,7 @@ def main() -> None:
 
     noise = simulate_runs(files, SNRS[0], SEEDS, "none").trials
     rows = []
-    for name in ("Filtered trial", "`wavelet`", "`wiener`", "`iica`", "`iica`, batch"):
+    for name in ("Filtered trial", "`wavelet`", "`wiener`", "`iica`", "`iica`, all at once"):
         denoised = METHODS[name](noise)
         figures = (*papers_scores(denoised, noise), rms(denoised[SCORED]).mean())
         rows.append((name, *(f"{figure:.2f}" for figure in figures)))
@@ -173,9 +186,10 @@ def main() -> None:
     empty = scores["`iica`"][-1]
     reached = verdict(all(empty <= LARGEST_EMPTY_SIZE))
     checks.append(("`iica`: empty trials", pair(empty), f"at most {LARGEST_EMPTY_SIZE}", reached))
-    latency_r, least = scores["`iica`, aligned"][4], LEAST_ALIGNED_LATENCY_R
-    reached = verdict(all(latency_r >= least))
-    checks.append(("`iica`, aligned: latency r", pair(latency_r), pair(least), reached))
+    for name in ALIGNED:
+        latency_r, least = scores[name][4], LEAST_ALIGNED_LATENCY_R
+        reached = verdict(all(latency_r >= least))
+        checks.append((f"{name}: latency r", pair(latency_r), pair(least), reached))
     print_table(("Target", "Measured", "Must reach", "Verdict"), checks)
 
 

@@ -17,7 +17,8 @@ from benchmarks.vector_code import describe
 from rtstpe.arrays import Float32, Float64
 from rtstpe.config.settings import Settings
 from rtstpe.methods.iica.block_ica import BLOCK, MAX_STEPS, TOLERANCE
-from rtstpe.methods.iica.sliding import HISTORY, IicaJob, SlidingIica, clean_channels
+from rtstpe.methods.iica.job import HISTORY, IicaJob, clean_channels
+from rtstpe.methods.iica.sliding import SlidingIica
 
 CHANNELS = 64
 #: MNE's infomax would take minutes on all of them.

@@ -15,7 +15,7 @@ import json
 import numpy as np
 from benchmarks import vector_code
 from benchmarks.denoising_quality import METHODS
-from rtstpe.methods.iica.sliding import clean_channels
+from rtstpe.methods.iica.job import clean_channels
 from rtstpe.methods.wavelet.kernel import transform
 
 trials = np.load("trials.npy")

@@ -158,6 +158,34 @@ def test_a_second_source_in_the_window_is_passed_as_the_scales_channel_sees_it()
     assert added[rare].mean() - added[~rare].mean() == pytest.approx(second[2, window].mean(), 0.2)
 
 
+def left_out(layout, trials, good=None, settings=TWO):
+    good = np.ones(trials.shape[:2], bool) if good is None else good
+    method, epochs = SpatialEstimator(layout, settings), list(zip(trials, good, strict=True))
+    method.fit(epochs)
+    return method, [method.apply_left_out(*epoch) for epoch in epochs]
+
+
+def test_a_batch_measures_the_first_trials_as_well_as_the_last_despite_a_late_channel():
+    layout, trials, true = with_two_patterns(120)
+    good = np.ones((120, 8), bool)
+    good[:60, 3] = False
+    method, estimates = left_out(layout, np.where(good[..., None], trials, np.float32(500)), good)
+    assert method.channels == ["E2", "E5"]
+    assert not any(each.warmup for each in estimates)
+    found = stacked(estimates, "amplitude_uv")[..., 0]
+    for part in (slice(0, 30), slice(90, None)):
+        assert found[part].mean(axis=0) == pytest.approx(true[part].mean(axis=0), rel=0.15)
+        assert min(correlation(found[part, index], true[part, index]) for index in (0, 1)) > 0.85
+
+
+def test_a_batch_finds_nothing_in_noise_however_many_channels_it_has():
+    """A filter that had seen the trial would find its share of the average."""
+    layout = layout_of(48, 125.0, TWO)
+    noise = coloured_noise(np.random.default_rng(3), layout, 40).astype(np.float32)
+    found = stacked(left_out(layout, noise)[1], "mean_uv")[..., 0] * [-1, 1]
+    assert (found.mean(axis=0) < 3 * found.std(axis=0) / np.sqrt(40)).all()
+
+
 def test_overlapping_responses_are_measured_on_the_plain_channel():
     layout, known = with_shared_noise(100)
     steady = 8 * PATTERN[:, None] * np.sin(2 * np.pi * 6 * layout.times)

@@ -10,7 +10,7 @@ import zmq
 
 from rtstpe import Decision, Settings, Subscriber
 from rtstpe.core.engine import Core
-from rtstpe.methods.iica.sliding import IicaJob
+from rtstpe.methods.iica.job import IicaJob
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.run.lanes import Lanes
 from tests.support.live_runs import SMALL, watched

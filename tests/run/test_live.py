@@ -12,7 +12,7 @@ import zmq
 
 from rtstpe import Settings, Subscriber, Trial
 from rtstpe.core.engine import Core
-from rtstpe.methods.iica.sliding import IicaJob
+from rtstpe.methods.iica.job import IicaJob
 from rtstpe.model.results import Skipped
 from rtstpe.network.wire import control_endpoint
 from rtstpe.run.lanes import Lanes

@@ -4,12 +4,13 @@ iICA keeps what resembles the average, latency included. The shifts are those th
 estimates, from a fit of its own, so `template` need not be among the methods.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32
-from rtstpe.methods.protocol import MethodOptions
+from rtstpe.methods.protocol import Estimate, MethodOptions
 from rtstpe.methods.template.estimator import TemplateEstimator
 from rtstpe.methods.template.response_model import WARMUP_TRIALS
 from rtstpe.model.layout import EpochLayout
@@ -69,22 +70,37 @@ class Aligner:
     def ready(self) -> bool:
         return self._trials >= WARMUP_TRIALS
 
-    def warp(self, trial: Float32, good: Bools) -> Warp:
-        """A channel with no latency, as in the warm-up, is not shifted."""
-        return Warp(np.nan_to_num(self._latencies(trial, good) - self._usual_ms).T @ self._blend)
+    def warp(self, trial: Float32, good: Bools, left_out: bool = False) -> Warp:
+        """A channel with no latency, as in the warm-up, is not shifted.
+
+        ``left_out`` is for one of the trials that `fit` has seen.
+        """
+        estimate = (self._template.apply_left_out if left_out else self._template.apply)(
+            trial, good
+        )
+        return Warp(np.nan_to_num(self._latencies(estimate) - self._usual_ms).T @ self._blend)
+
+    def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
+        self._template.fit(epochs)
+        for trial, good in epochs:
+            self._moments.add(trial, good)
+            self._trials += 1
+        self._find_usual()
 
     def learn(self, trial: Float32, good: Bools) -> Float32:
         """Take in a trial, and return it aligned."""
         aligned = self.warp(trial, good).aligned(trial)
         self._template.learn(trial, good)
         self._moments.add(trial, good)
-        average = self._moments.mean.astype(np.float32)
-        self._usual_ms = self._latencies(average, self._moments.count > 0)
+        self._find_usual()
         self._trials += 1
         return aligned
 
-    def _latencies(self, trial: Float32, good: Bools) -> Float32:
-        estimate = self._template.apply(trial, good)
+    def _find_usual(self) -> None:
+        average = self._moments.mean.astype(np.float32)
+        self._usual_ms = self._latencies(self._template.apply(average, self._moments.count > 0))
+
+    def _latencies(self, estimate: Estimate) -> Float32:
         if estimate.warmup or estimate.measures is None:
             return np.full_like(self._usual_ms, np.nan)
         return estimate.measures.latency_ms

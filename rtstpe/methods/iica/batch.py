@@ -76,9 +76,8 @@ def batch_iica(
 def _warps(trials: Float32, layout: EpochLayout, options: IicaOptions) -> list[Warp]:
     aligner = Aligner(layout, options.model_copy(update={"window": None}))
     good = np.ones(trials.shape[1], np.bool_)
-    for trial in trials:
-        aligner.learn(trial, good)
-    return [aligner.warp(trial, good) for trial in trials]
+    aligner.fit([(trial, good) for trial in trials])
+    return [aligner.warp(trial, good, left_out=True) for trial in trials]
 
 
 def _iterate(

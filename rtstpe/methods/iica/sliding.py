@@ -1,175 +1,33 @@
-"""Iterative ICA (Iyer and Zouridakis 2005) for one arriving trial.
-
-In each pass the trial joins nine earlier ones, drawn afresh and as they were before iICA. The block
-is cleaned against the running average, and only the new trial's row is kept.
-"""
+"""`iica` as an estimator: it keeps the partners and the average that each trial's job needs."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rtstpe.arrays import Bools, Float32, Ints
+from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.iica.alignment import Aligner, Warp
-from rtstpe.methods.iica.block_cleaning import (
-    clean_block,
-    fill_strip,
-    new_strips,
-    put_trial,
-    restore_level,
-    set_reference,
-    take_trial,
-)
-from rtstpe.methods.iica.block_ica import BLOCK, Workspace, new_workspace
+from rtstpe.methods.iica.job import HISTORY, AlignedJob, IicaJob, Past
 from rtstpe.methods.iica.options import IicaOptions
-from rtstpe.methods.iica.rule import IicaRule, iica_rule
-from rtstpe.methods.inputs import WARMUP, check_trial, only_where
+from rtstpe.methods.iica.rule import iica_rule
+from rtstpe.methods.inputs import WARMUP, check_trial
+from rtstpe.methods.protocol import Job
 from rtstpe.model.layout import EpochLayout
-from rtstpe.numerics.compiling import entry, inner
 from rtstpe.numerics.moments import RunningMoments
-from rtstpe.numerics.simd import intrinsic
-
-#: Partners are drawn from this many of the latest trials. A channel needs a bit for each.
-HISTORY = 60
-#: Samples x passes in one part of a job: 16 channels at the default settings.
-_PART_SIZE = 100_000
-#: The new trial's row. ICA starts from the whitened rows, and last did better than first.
-_NEW = BLOCK - 1
 
 
-class _Past(NamedTuple):
-    """An immutable snapshot of the earlier trials, which jobs can share."""
+class _Partner(NamedTuple):
+    """A trial of a batch, aligned if need be, and the digest by which it is known again."""
 
-    #: The memory addresses of the earlier trials' samples, newest first.
-    addresses: Ints
-    #: For each channel, bit i says that it was good in earlier trial i.
-    usable: Ints
-    #: Channels x the window's samples.
-    average: Float32
-
-
-@intrinsic
-def _array_at(_: Any, address: Any, like: Any) -> Any:
-    """The array at an address, with the type and shape of another."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        array = context.make_array(like)(context, builder, values[1])
-        array.data = builder.inttoptr(values[0], array.data.type)
-        return array._getvalue()
-
-    return like(address, like), generate
-
-
-@inner
-def _draw(seed: int, counter: int, count: int) -> int:
-    """A number below ``count``, from the SplitMix64 generator."""
-    bits = np.uint64(seed) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64(((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
-
-
-@inner
-def _gather(past: _Past, trial: Float32, channel: int, strips: Float32, pool: Ints) -> int:
-    """Copy a channel's usable earlier trials, and list them in ``pool``. Gives their number."""
-    count = 0
-    for age in range(len(past.addresses)):
-        if past.usable[channel] >> age & 1:
-            fill_strip(strips[count], _array_at(past.addresses[age], trial)[channel])
-            pool[count] = count
-            count += 1
-    return count
-
-
-@entry
-def clean_channels(
-    trial: Float32,
-    channels: Ints,
-    past: _Past,
-    rule: IicaRule,
-    seed: int,
-    work: Workspace,
-    strips: Float32,
-    pool: Ints,
-    steps: NDArray[np.int16],
-) -> None:
-    """Clean some channels of a trial in place, and note the steps of ICA in each pass."""
-    current = strips[HISTORY]
-    for index in range(len(channels)):
-        channel = channels[index]
-        count = _gather(past, trial, channel, strips, pool)
-        if count < WARMUP or not set_reference(work, past.average[channel], rule.start):
-            continue
-        fill_strip(current, trial[channel])
-        for turn in range(rule.passes):
-            # Every channel makes the same draws, so that scalp topographies stay coherent.
-            for place in range(BLOCK - 1):
-                drawn = place + _draw(seed, turn * BLOCK + place, count - place)
-                pool[place], pool[drawn] = pool[drawn], pool[place]
-                put_trial(work, place, strips[pool[place]])
-            put_trial(work, _NEW, current)
-            steps[channel, turn] = clean_block(work, rule.start, rule.stop, rule.threshold)
-            take_trial(work, _NEW, current)
-        restore_level(trial[channel], current, rule.baseline)
-
-
-class IicaJob:
-    """The work on one trial, in parts of a few channels."""
-
-    def __init__(
-        self,
-        trial: Float32,
-        good: Bools,
-        past: _Past,
-        history: tuple[Float32, ...],
-        rule: IicaRule,
-        seed: int,
-    ) -> None:
-        self._trial, self._past, self._rule, self._seed = trial, past, rule, seed
-        # The kernel reads these through their addresses.
-        self._history = history
-        self._channels = np.flatnonzero(good)
-        self._part_size = max(1, _PART_SIZE // (rule.passes * trial.shape[1]))
-        self._cleaned = trial.copy()
-        #: Channels x passes: the steps that ICA took, or -1 where a channel was passed through.
-        self.steps = np.full((len(trial), rule.passes), -1, np.int16)
-
-    @property
-    def parts(self) -> int:
-        return max(1, -(-len(self._channels) // self._part_size))
-
-    def run(self, part: int) -> None:
-        channels = self._channels[part * self._part_size : (part + 1) * self._part_size]
-        work = new_workspace(self._trial.shape[1], self._rule.stride)
-        strips, pool = new_strips(HISTORY + 1, work), np.empty(HISTORY, np.int64)
-        given = self._past, self._rule, self._seed
-        clean_channels(self._cleaned, channels, *given, work, strips, pool, self.steps)
-
-    def result(self) -> Float32:
-        return self._cleaned
-
-
-class AlignedJob:
-    """The work on a trial that was shifted by ``warp``, which is undone in the result."""
-
-    def __init__(self, job: IicaJob, trial: Float32, warp: Warp, baseline: tuple[int, int]) -> None:
-        self._job, self._trial, self._warp, self._baseline = job, trial, warp, baseline
-
-    @property
-    def parts(self) -> int:
-        return self._job.parts
-
-    def run(self, part: int) -> None:
-        self._job.run(part)
-
-    def result(self) -> Float32:
-        restored = self._warp.restored(self._job.result(), self._trial, self._baseline)
-        return only_where(self._job.steps[:, 0] >= 0, restored, self._trial)
+    data: Float32
+    good: Bools
+    digest: bytes
 
 
 class SlidingIica:
-    """Plans each trial's iICA from the trials learned before it."""
+    """Plans each trial's iICA from the trials learned before it, or in a batch from the others."""
 
     def __init__(self, layout: EpochLayout, options: IicaOptions) -> None:
         self._shape = layout.shape
@@ -179,32 +37,89 @@ class SlidingIica:
         self._history: deque[Float32] = deque(maxlen=min(HISTORY, options.window or HISTORY))
         shape = len(layout.channels), self._rule.stop - self._rule.start
         self._moments = RunningMoments(shape, options.window)
-        self._past = _Past(
+        self._partners: list[_Partner] = []
+        self._past = Past(
             np.zeros(0, np.int64), np.zeros(shape[0], np.int64), np.zeros(shape, np.float32)
         )
 
     def plan(self, trial: Float32, good: Bools, number: int) -> IicaJob | AlignedJob | None:
         """The job that cleans a trial, or None in warm-up. ``number`` seeds its draws."""
         check_trial(trial, good, self._shape)
-        if len(self._history) < WARMUP or (self._aligner and not self._aligner.ready):
-            return None
-        seed = (self._seed << 31 ^ int(number)) & (2**63 - 1)
-        given = self._past, tuple(self._history), self._rule, seed
-        if self._aligner is None:
-            return IicaJob(trial, good, *given)
-        warp = self._aligner.warp(trial, good)
-        job = IicaJob(warp.aligned(trial), good, *given)
-        return AlignedJob(job, trial, warp, self._rule.baseline)
+        warp = self._aligner.warp(trial, good) if self._aligner else None
+        return self._job(trial, good, number, warp, self._past, tuple(self._history))
 
     def learn(self, trial: Float32, good: Bools) -> None:
         check_trial(trial, good, self._shape)
         if self._aligner:
             trial = self._aligner.learn(trial, good)
         self._history.appendleft(trial)
-        self._moments.add(trial[:, self._rule.start : self._rule.stop].copy(), good)
+        self._moments.add(self._in_window(trial), good)
         held = len(self._history)
-        self._past = _Past(
+        self._past = Past(
             np.append(np.int64(trial.ctypes.data), self._past.addresses[: held - 1]),
             (self._past.usable << 1 | good) & ((1 << held) - 1),
             self._moments.mean.astype(np.float32),
         )
+
+    def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
+        """Take the average of all trials, and draw partners from the whole recording.
+
+        The draw is reservoir sampling, so it needs no more memory than a live run's history.
+        """
+        if self._aligner:
+            self._aligner.fit(epochs)
+        rng = np.random.default_rng(self._seed)
+        for number, (trial, good) in enumerate(epochs):
+            partner = self._left_out(trial, good)[1]
+            self._moments.add(self._in_window(partner.data), good)
+            if number <= HISTORY:
+                self._partners.append(partner)
+            elif (place := rng.integers(number + 1)) <= HISTORY:
+                self._partners[place] = partner
+        self._past, history = _past_of(self._partners, self._moments)
+        self._history.extend(history)
+
+    def plan_left_out(self, trial: Float32, good: Bools, number: int) -> Job | None:
+        """As `plan`, for a fitted trial, which is then neither a partner nor in the average."""
+        warp, own = self._left_out(trial, good)
+        others = list(self._partners)
+        if own.digest in (digests := [each.digest for each in others]):
+            del others[digests.index(own.digest)]
+        moments = self._moments.without(self._in_window(own.data), good)
+        return self._job(trial, good, number, warp, *_past_of(others, moments))
+
+    def _left_out(self, trial: Float32, good: Bools) -> tuple[Warp | None, _Partner]:
+        check_trial(trial, good, self._shape)
+        warp = self._aligner.warp(trial, good, left_out=True) if self._aligner else None
+        digest = blake2b(trial.tobytes()).digest()
+        return warp, _Partner(warp.aligned(trial) if warp else trial, good, digest)
+
+    def _in_window(self, trial: Float32) -> Float32:
+        return trial[:, self._rule.start : self._rule.stop].copy()
+
+    def _job(
+        self,
+        trial: Float32,
+        good: Bools,
+        number: int,
+        warp: Warp | None,
+        past: Past,
+        history: tuple[Float32, ...],
+    ) -> IicaJob | AlignedJob | None:
+        if len(history) < WARMUP or (self._aligner and not self._aligner.ready):
+            return None
+        given = past, history, self._rule, (self._seed << 31 ^ int(number)) & (2**63 - 1)
+        if warp is None:
+            return IicaJob(trial, good, *given)
+        job = IicaJob(warp.aligned(trial), good, *given)
+        return AlignedJob(job, trial, warp, self._rule.baseline)
+
+
+def _past_of(partners: list[_Partner], moments: RunningMoments) -> tuple[Past, tuple[Float32, ...]]:
+    """Also the arrays that its addresses point to."""
+    usable = np.zeros(len(moments.count), np.int64)
+    for age, each in enumerate(partners[:HISTORY]):
+        usable |= each.good.astype(np.int64) << age
+    history = tuple(each.data for each in partners[:HISTORY])
+    addresses = np.array([each.ctypes.data for each in history], np.int64)
+    return Past(addresses, usable, moments.mean.astype(np.float32)), history

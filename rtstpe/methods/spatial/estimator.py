@@ -1,14 +1,18 @@
 """`spatial`: a learned spatial filter for each component, and the `template` fit on its output."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.protocol import Estimate, MethodOptions
 from rtstpe.methods.spatial.filters import FEWEST_TRIALS, FilterDesign, Filters, Statistics
+from rtstpe.methods.spatial.pooled import PooledStatistics
 from rtstpe.methods.spatial.virtual import VirtualChannels
 from rtstpe.methods.template.levels import Levels
 from rtstpe.methods.template.response_model import WARMUP_TRIALS, ResponseModel
 from rtstpe.model.layout import EpochLayout
+from rtstpe.model.repeatable import Repeatable
 from rtstpe.numerics.moments import RunningMoments
 from rtstpe.numerics.noise_covariance import NoiseCovariance
 from rtstpe.numerics.recency import newest_share
@@ -25,6 +29,10 @@ class SpatialEstimator:
         self._every = np.ones(len(layout.components), np.bool_)
         self._levels = Levels(len(self._every), len(self._every), options.window)
         self._filters: Filters | None = None
+        #: In a batch: all trials' statistics, and the flags that go with them. Flags that depended
+        #: on which trial is left out would select trials by their amplitude.
+        self._pooled: PooledStatistics | None = None
+        self._flags = self._model.flags
 
         self._trials = 0
         self._moments = RunningMoments(layout.shape, options.window)
@@ -49,12 +57,9 @@ class SpatialEstimator:
         return self._levels.values.diagonal(axis1=1, axis2=2)[..., None]
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
-        filters = self._filters
-        if self._trials < WARMUP_TRIALS or filters is None or not good.any():
-            return self._virtual.passed_through(trial, good, filters)
-        virtual, noise_gain = filters.combine(trial, good)
-        data, measures = self._model.estimate(virtual, self._every, filters.response)
-        return self._virtual.merged(virtual, Estimate(data, measures=measures), filters, noise_gain)
+        if self._pooled and self._filters:
+            self._refit(self._filters)
+        return self._estimate(trial, good, self._filters)
 
     def learn(self, trial: Float32, good: Bools) -> None:
         known = good & (self._moments.count > 0)
@@ -66,11 +71,54 @@ class SpatialEstimator:
             self._learn_noise(self._design.basis.transform(trial - self._moments.mean), known)
         self._moments.add(trial, good)
         self._trials += 1
-        count, whitening = self._moments.count, self._design.whitening(self._spectrum)
+        whitening = self._design.whitening(self._spectrum)
         statistics = Statistics(self._moments, whitening, self._noise_power, self._noise)
         if filters := self._design.fit(statistics, self._filters):
-            self._filters, rows = filters, np.flatnonzero(self._every)
-            self._model.refit(rows, filters.response, np.full(len(rows), count.max()))
+            self._filters = filters
+            self._refit(filters)
+
+    def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
+        """Learn from all trials. They settle each component's channel for the whole recording."""
+        usable = Repeatable(lambda: (each for each in epochs if each[1].any()))
+        for trial, good in usable:
+            self._moments.add(trial, good)
+            self._trials += 1
+        if self._trials <= WARMUP_TRIALS:
+            return
+        self._pooled = PooledStatistics(usable, self._moments, self._design)
+        self._filters = self._design.fit(self._pooled.of_all(), None)
+        if self._filters is None:
+            return
+        for number, (trial, good) in enumerate(usable):
+            if filters := self._filters_without(trial, good):
+                if number >= FEWEST_TRIALS:
+                    self._refit(filters)
+                self._model.learn(filters.combine(trial, good)[0], self._every, filters.response)
+        self._refit(self._filters)
+        self._flags = self._model.flags
+
+    def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
+        """Estimate one of the fitted trials with the filters and the template of all the others."""
+        if filters := self._filters_without(trial, good):
+            self._refit(filters)
+        return self._estimate(trial, good, filters)
+
+    def _filters_without(self, trial: Float32, good: Bools) -> Filters | None:
+        if not (self._pooled and self._filters and good.any()):
+            return None
+        return self._design.fit(self._pooled.without(trial, good), self._filters, keep=True)
+
+    def _refit(self, filters: Filters) -> None:
+        rows = np.flatnonzero(self._every)
+        self._model.refit(rows, filters.response, np.full(len(rows), self._moments.count.max()))
+
+    def _estimate(self, trial: Float32, good: Bools, filters: Filters | None) -> Estimate:
+        if self._trials < WARMUP_TRIALS or filters is None or not good.any():
+            return self._virtual.passed_through(trial, good, filters)
+        virtual, noise_gain = filters.combine(trial, good)
+        flags = self._flags if self._pooled else None
+        data, measures = self._model.estimate(virtual, self._every, filters.response, flags)
+        return self._virtual.merged(virtual, Estimate(data, measures=measures), filters, noise_gain)
 
     def _learn_noise(self, residuals: Float32, good: Bools) -> None:
         share = float(newest_share(self._trials, self._window))
