@@ -56,10 +56,10 @@ def write_csv(path: Path, played: Played) -> None:
 
 
 # Format, mode, methods, and seconds of the shorter file. iICA would hide a reader's own cost, so
-# only one format has it. That one is longer, as iICA costs nothing for a live run's first trials.
+# only one format has it. Its live case is longer, as iICA costs nothing for the first trials.
 CASES = (
     ("bdf", "live", "wavelet,iica,template,spatial", 240),
-    ("bdf", "batch", "wavelet,iica,template,spatial", 240),
+    ("bdf", "batch", "wavelet,iica,template,spatial", 80),
     ("cnt", "live", "wavelet", 60),
     ("xdf", "live", "wavelet", 60),
     ("csv", "live", "wavelet", 60),

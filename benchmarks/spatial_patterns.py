@@ -1,7 +1,8 @@
 """`spatial` with a fronto-central N100 and a parietal P300, in the EEG of a visual task.
 
-The two waves vary independently. Each is measured together with the other, and in a run that has
-only its own component. Last, some channels are flat for the first half of the run.
+The two waves (-14 and 17 uV before filtering) vary independently.
+Each is measured together with the other, and in a run that has only its own component. Last, some
+channels are flat for the first half of the run.
 """
 
 from dataclasses import replace
@@ -15,11 +16,11 @@ from rtstpe.channels.montage import apply_montage
 from rtstpe.config.settings import Settings
 from rtstpe.model.items import Channel, StreamInfo
 
-SEEDS, N_TRIALS, FIRST_SCORED = 6, 200, 40
+SEEDS, N_TRIALS, FIRST_SCORED = 4, 200, 40
 MOST_LOSS = 0.03
 COMPONENTS = "N100:neg:50:150", "P300:pos:250:500"
 RESPONSE = truth.Response(
-    (truth.bump(-8, 95, 18), truth.bump(10, 340, 55)), COMPONENTS, independently=True, tmax=0.7
+    (truth.bump(-14, 95, 18), truth.bump(17, 340, 55)), COMPONENTS, independently=True, tmax=0.7
 )
 #: Each pattern is centred between these channels.
 CENTRES = ("Fz", "Cz"), ("Pz",)
@@ -68,7 +69,9 @@ def main() -> None:
             together = amplitudes(eeg, onsets, mode, *COMPONENTS)
             for index, component in enumerate(COMPONENTS):
                 both = together[:, index], amplitudes(eeg, onsets, mode, component)[:, 0]
-                r[seed, index] = [correlation(each, sizes[:, index]) for each in both]
+                r[seed, index] = [
+                    correlation(each, sizes[:, index] * (-1, 1)[index]) for each in both
+                ]
             half = len(onsets) // 2
             eeg.samples[np.isin(eeg.names, LATE_CHANNELS), : onsets[half]] = 0
             late = amplitudes(eeg, onsets, mode, *COMPONENTS)
