@@ -29,7 +29,7 @@ class PooledStatistics:
         for trial, good in epochs:
             spectrum += np.mean(self._residuals(trial)[good] ** 2, axis=0)
             self._count += 1
-        self._whitening = design.whitening(spectrum / self._count)
+        self._whitening = design.whitening(spectrum / np.float32(self._count))
         # A first covariance serves to fill in bad channels, so that each trial's part is fixed.
         self._first = NoiseCovariance(len(moments.count))
         for number, (trial, good) in enumerate(epochs, 1):
@@ -71,4 +71,4 @@ class PooledStatistics:
         used = good & (self._moments.count >= FEWEST_TRIALS)
         filled = noise.filled(self._residuals(trial) * self._whitening, used)
         power: Float32 = (filled * (noise.precision @ filled)).sum(axis=0)
-        return power * self._count / (self._count - 1)
+        return power * np.float32(self._count / (self._count - 1))
