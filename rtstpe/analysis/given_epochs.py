@@ -5,6 +5,7 @@ if it is marked so, constant or not finite.
 """
 
 import math
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstpe.arrays import Bools, Float32
+from rtstpe.channels.derived import DerivedChannels
 from rtstpe.channels.names import find_channel
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing
@@ -51,6 +53,25 @@ def trials_from_mne(epochs: Any, settings: Settings) -> TrialSet:
     return TrialSet(layout, trials, good, numbers, conditions)
 
 
+def add_derived(epochs: Any, settings: Settings) -> DerivedChannels:
+    """Append the settings' derived channels to loaded Epochs. One with a bad source is bad."""
+    import mne
+
+    names = list(epochs.ch_names)
+    derived = DerivedChannels.of(settings.derive, names, {"": "left"})
+    if derived.is_lateral.any():
+        raise InputError("Epochs have no sides, so lateral cannot be derived. Replay their file.")
+    if derived.names:
+        used = np.flatnonzero(derived.used)
+        data = np.einsum("cd,tcs->tds", derived.among(used).matrix(None), epochs.get_data(used))
+        info = mne.create_info(list(derived.names), epochs.info["sfreq"], "eeg")
+        added = mne.EpochsArray(data, info, tmin=epochs.tmin)
+        marked = [*epochs.info["bads"], *(names[find_channel(n, names)] for n in settings.bad)]
+        epochs.add_channels([added], force_update_info=True)
+        epochs.info["bads"] += compress(derived.names, derived.sources @ np.isin(names, marked))
+    return derived
+
+
 def trials_from_array(values: NDArray[Any], sfreq: Any, tmin: Any, settings: Settings) -> TrialSet:
     """One condition of microvolts, trials x channels x samples."""
     numbers = all(isinstance(v, Real) and math.isfinite(v) for v in (sfreq, tmin))
@@ -59,7 +80,7 @@ def trials_from_array(values: NDArray[Any], sfreq: Any, tmin: Any, settings: Set
             "An array needs its sampling rate in Hz and the time of its first sample in "
             f"seconds, as in sfreq=250, tmin=-0.2, but got sfreq={sfreq!r}, tmin={tmin!r}."
         )
-    if settings.channels or settings.bad:
+    if settings.channels or settings.bad or settings.derive:
         raise InputError("An array's channels have no names. Slice it, or give an mne.Epochs.")
     names = tuple(str(number) for number in range(values.shape[1]))
     layout = EpochLayout(names, float(sfreq), float(tmin), values.shape[2], settings.component)
@@ -70,6 +91,12 @@ def trials_from_array(values: NDArray[Any], sfreq: Any, tmin: Any, settings: Set
 def _picks(epochs: Any, settings: Settings) -> list[int]:
     kinds = epochs.get_channel_types()
     named = list(dict.fromkeys(find_channel(name, epochs.ch_names) for name in settings.channels))
+    if named:
+        named += [
+            at
+            for at, name in enumerate(epochs.ch_names)
+            if name in settings.derive and at not in named
+        ]
     if unfit := [epochs.ch_names[pick] for pick in named if kinds[pick] not in _IN_VOLTS]:
         raise InputError(f"{listing(unfit)} holds no potentials. Leave it out of channels.")
     if picks := named or [pick for pick, kind in enumerate(kinds) if kind == "eeg"]:

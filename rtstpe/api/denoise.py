@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstpe.analysis.given_epochs import trials_from_array, trials_from_mne
+from rtstpe.analysis.given_epochs import add_derived, trials_from_array, trials_from_mne
 from rtstpe.api.measures import batch_measures, measures_table
 from rtstpe.arrays import Bools, Float32
 from rtstpe.config.settings import Settings, described_settings
@@ -173,7 +173,10 @@ def _denoise_epochs(
 
     with mne.use_log_level("error"):
         result = epochs.copy().load_data()
+        derived = add_derived(result, settings)
         given = trials_from_mne(result, settings)
+    taken = np.flatnonzero(np.isin(epochs.ch_names, given.layout.channels))
+    given = replace(given, layout=replace(given.layout, redundant=tuple(derived.redundant(taken))))
     cleaned, names = _clean(given, method, settings), list(given.layout.channels)
     volts = cleaned.trials.astype(np.float64) * 1e-6
     with mne.use_log_level("error"):

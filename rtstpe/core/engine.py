@@ -15,7 +15,13 @@ from rtstpe.cleaning.stage import Cleaned, CleaningStage
 from rtstpe.config.paradigm_channels import fitted_to_cap
 from rtstpe.config.paradigms import DEFAULT_PARADIGM
 from rtstpe.config.settings import Settings
-from rtstpe.core.advice import Adviser, filter_edge_warnings, overruled_settings, unfiltered_end_s
+from rtstpe.core.advice import (
+    Adviser,
+    baseline_warnings,
+    filter_edge_warnings,
+    overruled_settings,
+    unfiltered_end_s,
+)
 from rtstpe.core.blink_advice import BlinkAdviser
 from rtstpe.core.cleaning_summary import CleaningSummary
 from rtstpe.core.pipeline import TrialPipeline
@@ -107,6 +113,7 @@ class Core:
             *(() if info.epoch_shape else filter_edge_warnings(settings)),
             *self._front.selection.notices(),
             *eyes.notices(),
+            *baseline_warnings(self.layout),
             *overruled_settings(settings),
             *self._pipeline.failure_notices(),
         ]

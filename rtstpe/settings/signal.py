@@ -83,6 +83,7 @@ class ChannelSettings(Strict):
             "A channel made from others, such as 'ROI=mean(Pz,P3,P4)', 'VEOG=Fp2 - VEOG_lower' or "
             "'N2pc=lateral(PO7,PO8)'. There may be up to 64.",
             see="derived-channels.md",
+            in_denoise=True,
             repeatable=True,
         ),
     ] = Field(default_factory=dict)

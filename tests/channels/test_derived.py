@@ -140,6 +140,16 @@ def test_methods_treat_it_as_a_recorded_channel_and_spatial_is_not_disturbed(mod
     assert [each.score for each in derived.of(Score)] == [each.score for each in plain.of(Score)]
 
 
+def test_a_component_in_the_baseline_gets_a_warning():
+    def warnings(**settings):
+        return str(
+            run(0, component=["A:neg:-100:0", "B:neg:0:100"], **settings).summary["warnings"]
+        )
+
+    assert "A overlaps the baseline" in warnings() and "B overlaps" not in warnings()
+    assert "overlaps" not in warnings(baseline=(-0.2, -0.1))
+
+
 def test_a_lateral_channel_does_not_give_the_target_away():
     """The response is the same in both conditions, and larger on the right."""
     played = run(60, derive="L=lateral(PO7,PO8)", channels="Cz", condition=SIDES)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rtstpe
 from rtstpe import InputError, Settings
 from rtstpe.run.offline import process_recording
 from rtstpe.storage.stored_run import StoredRun
@@ -82,3 +83,12 @@ def test_the_metadata_of_epochs_keep_their_types(tmp_path):
     assert table[["id", "size", "seen", "condition"]].iloc[1].tolist() == ["2", "", "False", "1"]
     with pytest.raises(InputError, match="already cut"):
         replayed(path, tmp_path / "other", condition=ANSWERED)
+
+
+def test_denoise_adds_derived_channels():
+    epochs = mne.EpochsArray(noise(20, 3, 176), INFO, tmin=-0.2, verbose="error")
+    clean = rtstpe.denoise(epochs, "wavelet", derive="ROI=mean(Pz,P3)", channels="Cz")
+    by_hand = 1e6 * epochs.get_data(["Pz", "P3"]).mean(axis=1)
+    expected = rtstpe.denoise(by_hand, "wavelet", sfreq=250, tmin=-0.2)
+    np.testing.assert_allclose(1e6 * clean.get_data("ROI")[:, 0], expected, atol=1e-3)
+    assert epochs.ch_names == ["Cz", "Pz", "P3"]
