@@ -120,7 +120,7 @@ def test_wavelet_windows_select_their_rule():
         ('reject = "1,000"', "number"),
         ("tmin = 0.6", "less than tmax"),
         ("band = [20, 1]", "LOW HIGH"),
-        ('event = ["a=1", "b=S  1"]', "event code '1'"),
+        ('event = ["a=1", "b=1.0"]', "event code '1'"),
         ("Tmin = 0\ntmin = 0", "twice"),
         ("format_version = 2", "Upgrade"),
     ],
