@@ -46,7 +46,7 @@ def p_values(values: Float64, first: Bools, second: Bools) -> Float64:
 
 def without_difference(quick: bool) -> Iterator[Recording]:
     """Simulations, and the commonest condition of each real recording, at up to 8 channels."""
-    for simulation in simulations(RESPONSES, 3 if quick else 20, seed=1):
+    for simulation in simulations(RESPONSES, 3 if quick else 10, seed=1):
         yield simulation.recording(np.full(len(simulation.onsets), "same"))
     for each in recordings()[:: 3 if quick else 1]:
         names, counts = np.unique(each.labels, return_counts=True)
@@ -110,8 +110,10 @@ def ratios_of(simulation: Simulation, effect: str, mode: str, seed: int) -> dict
         base[2], extra[2] = 0, 1
     elif effect == "larger":
         extra += 0.5
-    # Every trial responds, and the sizes' mean is 1.
-    sizes = np.where(simulation.sizes > 0, simulation.sizes, 1)
+    elif effect == "alone":
+        extra[0] = 0.5
+    # In two runs of three every trial responds.
+    sizes = np.where(simulation.sizes > 0, simulation.sizes, seed % 3 > 0)
     groups = two_groups(len(sizes), 0.2 if rare else 0.5, seed)
     found = defaultdict(list)
     for chosen, control in (groups, groups[::-1]):
@@ -122,11 +124,12 @@ def ratios_of(simulation: Simulation, effect: str, mode: str, seed: int) -> dict
         )
         labels = np.select([chosen, control], ["effect", "control"], "rest")
         run = Run.of(changed.recording(labels), ",".join(FITTED), mode)
+        added = extra * sizes[chosen].mean(axis=0)
         for method in COMPARED:
             values, at = run.at(method, component, channel)
             true = np.array([np.nan, np.nan, DELAY_MS, DELAY_MS])
             if effect != "later":
-                true = np.r_[simulation.true_values(extra, component, at), np.nan, np.nan]
+                true = np.r_[simulation.true_values(added, component, at), np.nan, np.nan]
             found[method].append(contrast(run, values) / true)
     return {method: np.mean(both, axis=0) for method, both in found.items()}
 
@@ -148,6 +151,7 @@ def differences(mode: str, quick: bool) -> None:
     rows = []
     for effect, title, responses in (
         ("larger", "Half as large again", RESPONSES),
+        ("alone", "The N100 alone half as large again", RESPONSES[:3]),
         ("later", f"{DELAY_MS:g} ms later", RESPONSES),
         ("rare", "A P300 in a 20 % condition alone", [ODDBALL]),
     ):

@@ -39,7 +39,7 @@ class Run:
     @classmethod
     def of(cls, recording: Recording, methods: str, mode: str) -> "Run":
         chosen = {"methods": methods, "component": recording.components, "tmax": recording.tmax}
-        settings = Settings(**chosen, **({} if mode == "live" else {"mode": mode}))
+        settings = Settings(**chosen, mode=mode)
         eeg, labels = recording.eeg, recording.labels.tolist()
         results, summary = truth.process(eeg, recording.onsets, settings, labels)
         filtered = truth.trials_of(results, "filtered")
@@ -98,15 +98,19 @@ class Simulation:
         return np.array([own.sign * np.max(own.sign * inside), inside.mean()])
 
 
+def with_montage(eeg: Background) -> Background:
+    return Background(MONTAGE, eeg.sfreq, eeg.samples[[eeg.names.index(name) for name in MONTAGE]])
+
+
 def simulations(responses: list[Response], count: int, seed: int) -> Iterator[Simulation]:
     """They cycle through the responses, six backgrounds, and an SNR of 0.2 and of 1."""
     backgrounds = [truth.eeglab_visual(), *truth.eegmat()]
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         whole, response = backgrounds[number % 6], responses[number % len(responses)]
-        rows = [whole.names.index(name) for name in MONTAGE]
-        eeg = Background(MONTAGE, whole.sfreq, whole.samples[rows])
-        eeg = truth.scaled(eeg, response, snr=(0.2, 1.0)[(number + number // 6) % 2])
+        eeg = truth.scaled(
+            with_montage(whole), response, snr=(0.2, 1.0)[(number + number // 6) % 2]
+        )
         patterns = np.tile(truth.fronto_central(MONTAGE), (len(response.parts), 1))
         if response is ODDBALL:
             patterns[2] = 0.6, 0.15, 1.0, 0.4, 0.4, 0.1, 0.7, 0.45

@@ -2,7 +2,7 @@
 
 python -m benchmarks.single_trial_accuracy [SECTION ...]
 
-The sections are targets, methods and others. With none named, all are run.
+The sections are targets, fresh, neighbours, methods and others. With none named, all are run.
 """
 
 import sys
@@ -23,6 +23,8 @@ from rtstpe.model.results import Trial
 SNRS = (0.2, 1.0)
 FIRST_SCORED = 40
 INTERVAL_S = 0.88
+MODES = ("live", "batch")
+FIGURES = "amplitude_r", "latency_r", "slope", "amplitude_coverage", "latency_coverage"
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,64 @@ def targets() -> None:
     print_table(["N100", "Measured", "Ceiling", "Bayes", "Must", "Aim"], rows)
 
 
+def latency_rs(eeg: Background, subject: int, mode: str) -> list[float]:
+    """The N100's latency r in 40 runs at SNR 0.2, which are the channels of one recording.
+
+    Each has its own responses, and starts at its own place in the background.
+    """
+    rng, response = np.random.default_rng([subject, 1000]), truth.PAPER
+    noise = truth.scaled(eeg, response, 0.2).samples[0]
+    onsets = eeg.onsets(rng, truth.N_TRIALS, INTERVAL_S)
+    draws = [response.draw(rng, len(onsets)) for _ in range(40)]
+    rows = [
+        np.roll(noise, rng.integers(len(noise))) + response.trace(eeg, onsets, *each)
+        for each in draws
+    ]
+    joined = Background(tuple(f"Run{n}" for n in range(len(rows))), eeg.sfreq, np.array(rows))
+    results, _ = truth.process(
+        joined, onsets, Settings(methods="template", mode=mode, reject="off")
+    )
+    trials = truth.trials_of(results, "template")[FIRST_SCORED:]
+    numbers, rs = [each.trial for each in trials], []
+    found = np.array([each.measures.latency_ms[0] for each in trials])
+    for (sizes, delays_ms), latency in zip(draws, found.T, strict=True):
+        scored = (sizes[numbers, 0] > 0) & np.isfinite(latency)
+        rs.append(np.corrcoef(latency[scored], delays_ms[numbers, 0][scored])[0, 1])
+    return rs
+
+
+def fresh() -> None:
+    """200 runs, with seeds on which no constant was chosen."""
+    rows = []
+    for mode in MODES:
+        rs = np.array([latency_rs(eeg, subject, mode) for subject, eeg in enumerate(cz())])
+        r, error = rs.mean(), rs.std() / np.sqrt(rs.size)
+        each = " ".join(f"{value:.2f}" for value in rs.mean(axis=1))
+        rows.append([mode, f"{r:.3f} ± {error:.3f}", each, verdict(r >= 0.53), verdict(r >= 0.58)])
+    print_table(["Mode", "`template` latency r at SNR 0.2", "By recording", "0.53", "0.58"], rows)
+
+
+def neighbours() -> None:
+    """The weaker of two waves that vary independently, and the N100 where they vary together."""
+    rows = []
+    for method, backgrounds, seeds in (("template", cz(), 2), ("spatial", truth.eegmat(), 1)):
+        for mode in MODES:
+            table = measure(backgrounds, truth.UNCOUPLED, method, seeds, mode=mode)
+            least = [min(values(table, method, figure, 1)) for figure in FIGURES[2:]]
+            met = verdict(least[0] >= 0.85 and min(least[1:]) >= 0.9)
+            for index, name in enumerate(("N100", "P200")):
+                cells = [cell(table, method, figure, index) for figure in FIGURES]
+                rows.append([f"Independent, {name}", f"`{method}`, {mode}", *cells, met * index])
+    for name, response, index in (
+        ("Together, N100", truth.PAPER, 0),
+        ("Independent, P200", truth.UNCOUPLED, 1),
+    ):
+        table = measure(cz(), response, "template", 2, template_together=True)
+        cells = [cell(table, "template", figure, index) for figure in FIGURES]
+        rows.append([name, "`--template-together`", *cells, ""])
+    print_table(["Waves", "Method", *FIGURES, "0.85 and 90 %"], rows)
+
+
 def methods() -> None:
     table = measure(cz(), truth.PAPER, "wavelet,wiener,iica,template", seeds=2)
     figures = "amplitude_r", "latency_r", "slope", "amplitude_error_uv", "latency_error_ms"
@@ -176,32 +236,25 @@ def methods() -> None:
 
 def others() -> None:
     visual = truth.eeglab_visual()
-    apart = {"component": ("N100:neg:50:149", "P200:pos:150:250")}
     cases = [
         ("1 to 40 Hz", cz(), truth.PAPER, "template", {"band": (1, 40)}),
         ("Gaussian waves", cz(), truth.SMOOTH, "template", {}),
-        ("Independent waves", cz(), truth.UNCOUPLED, "template", {}),
-        ("Independent waves, windows apart", cz(), truth.UNCOUPLED, "template", apart),
-        ("Independent waves", truth.eegmat(), truth.UNCOUPLED, "spatial", {}),
         ("Slow wave", cz(), truth.P300, "template", {}),
         ("Uncleaned EEG", [visual.only("Cz")], truth.SMOOTH, "template", {}),
         ("Uncleaned EEG", [visual], truth.SMOOTH, "spatial", {}),
     ]
-    figures = "amplitude_r", "latency_r", "slope", "amplitude_coverage", "latency_coverage"
     rows = []
     for name, backgrounds, response, method, changes in cases:
         seeds = (5 if method == "spatial" else 10) // len(backgrounds)
         table = measure(backgrounds, response, method, seeds, **changes)
-        for index, component in enumerate(response.components):
-            if index == 0 or response.independently:
-                cells = [cell(table, method, figure, index) for figure in figures]
-                rows.append([f"{name}, {component.partition(':')[0]}", f"`{method}`", *cells])
-    print_table(["Case", "Method", *figures], rows)
+        cells = [cell(table, method, figure) for figure in FIGURES]
+        rows.append([f"{name}, {response.components[0].partition(':')[0]}", f"`{method}`", *cells])
+    print_table(["Case", "Method", *FIGURES], rows)
 
 
 def main() -> None:
     print(f"Each cell is SNR {SNRS[0]} / {SNRS[1]}, from accepted trial {FIRST_SCORED} on.\n")
-    for section in (targets, methods, others):
+    for section in (targets, fresh, neighbours, methods, others):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()
 

@@ -11,6 +11,7 @@ from rtstpe.methods.plug_in import load_plug_in, unavailable
 from rtstpe.methods.protocol import Method
 from rtstpe.methods.spatial.method import SPATIAL
 from rtstpe.methods.template.method import TEMPLATE
+from rtstpe.methods.template.options import TemplateOptions
 from rtstpe.methods.wavelet.method import WAVELET
 from rtstpe.methods.wavelet.options import WaveletOptions
 from rtstpe.methods.wiener.method import WIENER
@@ -22,7 +23,7 @@ DEFAULT_METHODS = tuple(each.name for each in (WAVELET, IICA, TEMPLATE, SPATIAL)
 FOR_WAVEFORMS, FOR_MEASURES = WAVELET.name, TEMPLATE.name
 
 
-class BuiltInOptions(IicaOptions, WaveletOptions):
+class BuiltInOptions(IicaOptions, TemplateOptions, WaveletOptions):
     """The options of all built-in methods."""
 
 

@@ -9,6 +9,7 @@ from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.methods.protocol import MethodOptions
 from rtstpe.methods.template.alignment import Alignment
 from rtstpe.methods.template.least_squares import least_squares_filters
+from rtstpe.methods.template.options import TemplateOptions
 from rtstpe.methods.template.readout import read_out
 from rtstpe.methods.template.shapes import ShapeFinder
 from rtstpe.methods.template.shift_posterior import SHIFTS, Posterior, infer
@@ -56,7 +57,8 @@ class ComponentFit:
         self._variability = Variability(channels, count, width_ms, options.band[1])
         self._alignment = Alignment(basis, self._variability.shifts_ms, channels)
         self._noise = TrialNoise(basis, channels, 2 * count)
-        self._unbiased = UnbiasedReadout(basis, self._shapes.widths_ms, channels)
+        together = isinstance(options, TemplateOptions) and options.template_together
+        self._unbiased = UnbiasedReadout(basis, self._shapes.widths_ms, channels, together)
 
         self._count = np.zeros(channels, np.int64)
         spectra = np.zeros((3, channels, basis.size), np.float32)

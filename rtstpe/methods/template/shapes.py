@@ -13,15 +13,18 @@ from rtstpe.model.results import Flag
 from rtstpe.numerics.dct import DctBasis, rise, taper
 
 #: The time over which a response is expected to change, as a share of a component's window.
-_SMOOTHNESS = 0.22
+_SMOOTHNESS = 0.24
 #: The prior's power in sharper detail: for any response, and where the average shows it clearly.
 _ROUGH, _EVIDENT = 0.006, 0.5
 #: The envelope is read from a noisy average, so the prior has only this share of its power.
-_PRIOR_POWER = 0.4
+_PRIOR_POWER = 0.15
 #: Within the windows, the envelope's power is at least this share of its largest.
 _LEAST_ENVELOPE = 0.02
 #: The cycles in a window above which parts are softened, and how many windows "nearby" fades over.
-_SOFT_CYCLES, _NEARBY = 2.1, 2.6
+_SOFT_CYCLES, _NEARBY = 2.1, 4.0
+#: A peak at the window's edge counts for this share less than one in its middle. Of two like peaks,
+#: the template would else take now the one and now the other.
+_OFF_CENTRE = 0.3
 #: A peak is there if the average has at least this many standard errors at its latency.
 _LEAST_Z = 2.3
 
@@ -69,6 +72,8 @@ class ShapeFinder:
         self._barred = np.where(outside > outside.min(axis=1, keepdims=True), np.inf, 0).astype(
             "f4"
         )
+        places = (self._times - limits.mean(axis=1, keepdims=True)) / self.widths_ms[:, None]
+        self._off_centre = (_OFF_CENTRE * np.minimum(4 * places**2, 1)).astype(np.float32)
 
         scale_ms = _SMOOTHNESS * self.widths_ms.min()
         smooth = np.exp(-0.5 * (scale_ms * basis.radians_per_ms) ** 2)
@@ -141,8 +146,12 @@ class ShapeFinder:
         return average - noise * solved, noise * gain**2
 
     def _peaks(self, response: Float32, curve: Float32, variance: Float32) -> Float64:
-        signs = self._signs[:, None].astype(np.float32)
-        times = self._times[np.argmax(signs * curve[:, None] - self._barred, axis=2)]
+        heights = self._signs[:, None].astype(np.float32) * curve[:, None]
+        within = heights - self._barred
+        scores = within - self._off_centre * np.abs(heights)
+        scores[..., 1:][within[..., 1:] < within[..., :-1]] = -np.inf
+        scores[..., :-1][within[..., :-1] < within[..., 1:]] = -np.inf
+        times = self._times[np.argmax(scores, axis=2)]
         values, slopes = self._basis.values(times), self._basis.slopes(times)
         weighted = values * response[:, None]
         height, slope = weighted.sum(axis=2), (slopes * response[:, None]).sum(axis=2)

@@ -11,7 +11,7 @@ _NOISE_FLOOR, _SIGNAL_FLOOR = 5e-5, 1e-4
 #: A trial's own noise level is smoothed over about this many DCT coefficients, and then averaged
 #: with the run's level, which has this weight.
 _NEIGHBOURHOOD = 4.0
-_RUN_WEIGHT = 1.0
+_RUN_WEIGHT = 0.7
 
 
 class TrialNoise:

@@ -28,7 +28,10 @@ _LEAST_PROBE = [0.15, 0.5]
 #: The ratio of the peak to one trial's error at which the probe has half of the rest.
 _WEAK_SNR = 0.45
 #: The SD of the Gaussian that smooths the slope, as a share of the window.
-_SLOPE_SMOOTHING = 0.08
+_SLOPE_SMOOTHING = 0.13
+#: Denoising blunts the template's peak, and noise sharpens the plain average's. So the curvature
+#: takes this share from the latter.
+_PLAIN_SHARE = 0.3
 #: The ratio of the two filters' variances at which least squares loses half of its share.
 _ALIKE = 2.0
 #: A wave's SD in time, as a share of its window.
@@ -37,7 +40,7 @@ _WAVE_SD = 0.22
 _LEAST_PEAK_LEFT = 0.75
 #: The posterior shrinks the nonlinear part by about its shift's reliability to this power. That is
 #: undone up to a limit.
-_SHRINKAGE_POWER, _MAX_UNSHRINKING = 1.2, 3.5
+_SHRINKAGE_POWER, _MAX_UNSHRINKING = 1.2, 3.3
 #: Trials without a response show no shift, and dilute a mean. Within these limits the others make
 #: up for them. Before any trial, no dilution has the weight of this many.
 _DILUTION, _PRIOR_TRIALS = (0.7, 1.3), 20
@@ -55,9 +58,14 @@ class Unbiased:
 
 
 class UnbiasedReadout:
-    """Waveforms are DCT coefficients in uV. Terms are the amplitudes, and then the shifts."""
+    """Waveforms are DCT coefficients in uV. Terms are the amplitudes, and then the shifts.
 
-    def __init__(self, basis: DctBasis, widths_ms: Float64, channels: int) -> None:
+    With ``together``, amplitudes borrow from their neighbours, and are unbiased only for a change
+    of all alike.
+    """
+
+    def __init__(self, basis: DctBasis, widths_ms: Float64, channels: int, together: bool) -> None:
+        self._together = together and len(widths_ms) > 1
         self._basis, self._widths_ms, count = basis, widths_ms, len(widths_ms)
         radians = _SLOPE_SMOOTHING * widths_ms[:, None] * basis.radians_per_ms
         self._smoothing = np.exp(-0.5 * np.minimum(radians**2, 40))
@@ -94,8 +102,10 @@ class UnbiasedReadout:
         )
         values += self._origins
         amplitude, variance = values[:, :count], variances[:, :count]
+        if self._together:
+            amplitude, variance = self._peak_uv * pooled[0], self._peak_uv**2 * pooled[2]
         variance += self._peak_variance * amplitude**2 / (self._peak_uv**2 + variance + 1e-30)
-        reciprocal, gain = look_up(self._table, pooled[0], pooled[1])
+        reciprocal, gain = look_up(self._table, pooled[1], pooled[2])
         latency = self._peak_ms + values[:, count:] * reciprocal / self._dilution
         return Unbiased(amplitude, variance, latency, gain)
 
@@ -128,7 +138,8 @@ class UnbiasedReadout:
         left = np.clip(np.abs((values * blurred).sum(axis=2)) / size, _LEAST_PEAK_LEFT, 1)
         # A peak moves by the slope over the curvature (Newton's step). No peak is wider than its
         # window, which keeps that finite.
-        curvature = (values * self._smoothing * basis.radians_per_ms**2 * blurred).sum(axis=2)
+        between = blurred + _PLAIN_SHARE * (average[:, None] - blurred)
+        curvature = (values * self._smoothing * basis.radians_per_ms**2 * between).sum(axis=2)
         sign = np.where(peak_uv < 0, -1, 1)
         curvature = sign * np.maximum(sign * curvature, size * (2 / self._widths_ms) ** 2)
         slopes = basis.slopes(peak_ms) * self._smoothing
@@ -188,11 +199,12 @@ def _filter(
     """Each filter's output and its variance, (n_channels, n_terms), and the pooled amplitudes.
 
     Those borrow from the neighbours as far as the prior says, and are then unshrunk. They are
-    relative to the mean, and come with their variances: (2, n_channels, n_components).
+    relative to the mean, from both forms of the ``trial``, and followed by their variances:
+    (3, n_channels, n_components).
     """
     channels, size, n_dct = terms.shape
     values, variances = np.empty((2, channels, size), np.float32)
-    pooled = np.empty((2, channels, size // 2), np.float32)
+    pooled = np.empty((3, channels, size // 2), np.float32)
     free, bound = np.empty((2, size, size))
     projections, overlaps = np.empty((2, size)), np.empty(size)
     weighted = np.empty(n_dct, np.float32)
@@ -223,8 +235,9 @@ def _filter(
             variances[channel, row] = fitted + _dot(probe, weighted)
         for row in range(size // 2):
             reliability = max(1 - bound[row, row] / prior_variance[channel, row], 1e-5)
-            pooled[0, channel, row] = 1 + _dot(bound[row], projections[1]) / reliability
-            pooled[1, channel, row] = bound[row, row] / reliability
+            for kind in range(2):
+                pooled[kind, channel, row] = 1 + _dot(bound[row], projections[kind]) / reliability
+            pooled[2, channel, row] = bound[row, row] / reliability
     return values, variances, pooled
 
 
