@@ -6,7 +6,7 @@ import sys
 from benchmarks.harness import ROOT
 
 GROUPS = {
-    "speed": ["iica_kernel", "wavelet_kernel", "throughput", "latency", "start_up"],
+    "speed": ["iica_kernel", "wavelet_kernel", "throughput", "latency", "blinks_delay", "start_up"],
     "endurance": ["replay_scaling", "monitor", "soak"],
     "accuracy": [
         "filter_edge",
@@ -15,6 +15,8 @@ GROUPS = {
         "single_trial_accuracy",
         "conditions",
         "contrasts",
+        "blinks",
+        "blinks_real",
         "detection",
         "trend",
         "target_score",

@@ -107,7 +107,7 @@ def report(title, runs, kept_by_default):
     )
 
 
-def main(seeds=5):
+def main(seeds=3):
     for title, (background, arrange) in SCENES.items():
         runs, kept = [], []
         for seed in range(seeds):

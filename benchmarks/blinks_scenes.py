@@ -54,7 +54,9 @@ class Scene:
     def mixed(self, matrix, channels):
         """Other channels, made from these by ``matrix`` (n_channels, n_new)."""
         info = replace(self.info, channels=tuple(channels))
-        return replace(self, info=info, truth=self.truth @ matrix, added=self.added @ matrix)
+        return replace(
+            self, info=info, truth=self.truth @ matrix, added=(self.data - self.truth) @ matrix
+        )
 
     def only(self, keep):
         channels = [each for each, kept in zip(self.info.channels, keep, strict=True) if kept]

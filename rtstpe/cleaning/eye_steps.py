@@ -24,6 +24,8 @@ _RINGING_SPEED, _SLOWEST_HZ = 2.5, 0.7
 _LEFT_OVER = 0.35
 #: About 2 degrees between the HEOG channels, the usual limit in studies of the N2pc.
 _LARGE_SACCADE_UV = 32.0
+#: To cost a trial, a saccade must be this much clearer than it need be to be learned from.
+_CLEAR = 1.3
 
 _EYES_SHUT = Rejection(Cause.EYES_SHUT, "the eyes were shut at the stimulus")
 _NOT_LEARNED = Rejection(Cause.BLINK, "a blink, before enough were seen to correct it")
@@ -83,7 +85,8 @@ class CorrectEyes:
         if draft.blinks and not known.knows(BLINK):
             return _NOT_LEARNED
         if not known.knows(SACCADE):
-            saccades = detector.saccades(draft.samples, sfreq, draft.blinks, known.step_sd)
+            step_sd = _CLEAR * known.step_sd
+            saccades = detector.saccades(draft.samples, sfreq, draft.blinks, step_sd)
             if any(each.size_uv > _LARGE_SACCADE_UV for each in saccades):
                 return _SACCADE
         if known.operator is None:

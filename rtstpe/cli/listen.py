@@ -60,7 +60,10 @@ def _describe(topic: str, header: dict[str, Any]) -> str:
     if "measures" in header:
         return _peaks(header)
     if topic == "event":
-        return f"{header['outcome']} at {header['onset_s']:.3f} s {header['reason']}".rstrip()
+        line = f"{header['outcome']} at {header['onset_s']:.3f} s {header['reason']}".rstrip()
+        if header.get("blink") and header["outcome"] == "accepted":
+            line += ", blink corrected" if header["corrected"] else ", with a blink"
+        return line
     if topic == "status":
         source = header["source"]
         line = f"{header['state']}; {source['name']} {source['state']}, {source['seconds']:.0f} s"

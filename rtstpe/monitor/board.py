@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 from rtstpe.monitor import theme
 from rtstpe.monitor.dialogs import plain_label
 from rtstpe.monitor.panels.averages import AveragesPanel
+from rtstpe.monitor.panels.blinks import BlinksPanel
 from rtstpe.monitor.panels.eeg import EegPanel
 from rtstpe.monitor.panels.images import ImagesPanel
 from rtstpe.monitor.panels.panel import Panel
@@ -29,7 +30,7 @@ class Board(QWidget):
         self.eeg, self.trial = EegPanel(renderer), TrialPanel(renderer)
         self.averages, self.scalp = AveragesPanel(renderer), ScalpPanel(renderer)
         self.images, self.trends = ImagesPanel(renderer), TrendsPanel(renderer)
-        self.wavelets = WaveletsPanel(renderer)
+        self.wavelets, self.blinks = WaveletsPanel(renderer), BlinksPanel(renderer)
         #: The panel that has the board to itself.
         self.enlarged: Panel | None = None
         # Left, top, right and bottom, as shares of the board.
@@ -40,7 +41,8 @@ class Board(QWidget):
             self.trends: (0.645, 0.48, 1, 1),
             self.wavelets: (0.645, 0.48, 1, 1),
             self.scalp: (0.795, 0, 1, 0.48),
-            self.eeg: (0, 0, 0.235, 1),
+            self.blinks: (0, 0.64, 0.235, 1),
+            self.eeg: (0, 0, 0.235, 0.64),
         }
         for panel in self._places:
             panel.setParent(self)
@@ -55,14 +57,16 @@ class Board(QWidget):
     def wait(self, text: str) -> None:
         self.waiting.setText(f"{text}\n\nStart one with 'rtstpe run' or 'rtstpe demo'.")
 
-    def arrange(self, picking: bool) -> list[Panel]:
+    def arrange(self, picking: bool, correcting: bool) -> list[Panel]:
         """Gives the panels that are on show."""
         self.waiting.hide()
-        absent = self.trends if picking else self.wavelets
-        if self.enlarged is absent:
+        absent: list[Panel] = [self.trends if picking else self.wavelets]
+        absent += [] if correcting else [self.blinks]
+        self._places[self.eeg] = (0, 0, 0.235, self._places[self.blinks][1] if correcting else 1)
+        if self.enlarged in absent:
             self.enlarged = None
         places = {self.enlarged: (0, 0, 1, 1)} if self.enlarged else self._places
-        shown = [panel for panel in places if panel is not absent]
+        shown = [panel for panel in places if panel not in absent]
         for panel in self._places:
             if panel in shown:
                 sides = (self.width() + GAP, self.height() + GAP) * 2

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from rtstpe.methods.wavelet.options import WaveletWindow
 from rtstpe.model.component import Component
+from rtstpe.monitor.blinks import CorrectedTrial
 from rtstpe.monitor.run_state import RunState, Table
 from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.network.wire import Message
@@ -23,6 +24,7 @@ class Moment:
     contrasts: dict[str, Message]
     signal: SignalRing | None
     events: Table
+    corrected: CorrectedTrial | None
 
     @classmethod
     def frozen(cls, run: RunState) -> "Moment":
@@ -32,7 +34,15 @@ class Moment:
     @classmethod
     def live(cls, run: RunState) -> "Moment":
         first_trial = max(run.status["resets_at"], default=0)
-        return cls(first_trial, run.last_trial, run.metrics, run.contrasts, run.signal, run.events)
+        return cls(
+            first_trial,
+            run.last_trial,
+            run.metrics,
+            run.contrasts,
+            run.signal,
+            run.events,
+            run.corrections.latest,
+        )
 
 
 @dataclass

@@ -9,12 +9,20 @@ import numpy as np
 from rtstpe.model.causes import NO_CONDITION
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
+from rtstpe.monitor.blinks import Corrections
 from rtstpe.monitor.signal_ring import SignalRing
 from rtstpe.monitor.spool import MOST_TRIALS, Series, TrialSpool, spool_capacity
 from rtstpe.network.wire import Message
 
 _EVENT = np.dtype(
-    [("trial", "i8"), ("onset_s", "f8"), ("condition", "i8"), ("accepted", "?"), ("rt_ms", "f4")]
+    [
+        ("trial", "i8"),
+        ("onset_s", "f8"),
+        ("condition", "i8"),
+        ("accepted", "?"),
+        ("rt_ms", "f4"),
+        ("blink", "?"),
+    ]
 )
 _DECISION = np.dtype([("trial", "i8"), ("threshold", "f8"), ("condition", "i8"), ("fired", "?")])
 Table = np.ndarray[tuple[int], np.dtype[np.void]]
@@ -70,6 +78,7 @@ class RunState:
         self.decisions: dict[str, Table] = {}
         self.metrics: dict[str, Message] = {}
         self.contrasts: dict[str, Message] = {}
+        self.corrections = Corrections()
         self.last_trial = -1
         #: The newest rejection, as its trial and its reason.
         self.rejection = (-1, "")
@@ -97,6 +106,9 @@ class RunState:
                 self._take_event(header)
             elif topic == "decision":
                 self._take_decision(header)
+            elif topic == "uncorrected":
+                self.corrections.take_uncorrected(message)
+                self._version += 1
             elif topic == "metrics":
                 self._number(header["condition"])
                 self.metrics = self._with_newer(self.metrics, header["condition"], message)
@@ -163,6 +175,8 @@ class RunState:
             with self._lock:
                 condition = self._number(message.header["condition"])
                 self.last_trial = max(self.last_trial, message.header["trial"])
+                if message.topic == "trial.filtered":
+                    self.corrections.take_filtered(message)
                 if message.topic not in self._spools:
                     spool = TrialSpool(self.layout, self.capacity)
                     self._spools = {**self._spools, message.topic: spool}
@@ -177,7 +191,8 @@ class RunState:
         trial, accepted = event["trial"], event["outcome"] == "accepted"
         onset_s = np.nan if event["onset_s"] is None else event["onset_s"]
         rt_ms = np.nan if event.get("rt_ms") is None else event["rt_ms"]
-        _enter(self.events, trial, onset_s, self._number(event["condition"]), accepted, rt_ms)
+        condition, blink = self._number(event["condition"]), bool(event.get("blink"))
+        _enter(self.events, trial, onset_s, condition, accepted, rt_ms, blink)
         if not accepted and trial > self.rejection[0]:
             self.rejection = (trial, event["reason"] or event["outcome"])
             self._version += 1

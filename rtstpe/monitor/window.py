@@ -142,7 +142,8 @@ class Window(Shell):
         going = run.status["state"] != "finished"
         for name in ("bad", "pause", "stop"):
             self.actions_by_name[name].setEnabled(going)
-        self._stale = self.board.arrange(self.choices.picking)
+        correcting = run.status["settings"].get("blinks") == "correct"
+        self._stale = self.board.arrange(self.choices.picking, correcting)
 
     def _show_status(self, now: float) -> None:
         run = self.link.run

@@ -14,6 +14,7 @@ from rtstpe.methods.wavelet.method import WAVELET, wavelet_parameters
 from rtstpe.methods.wiener.method import WIENER
 from rtstpe.model.causes import Cause
 from rtstpe.report import html
+from rtstpe.report.artifacts import artifact_methods
 from rtstpe.storage.stored_run import StoredRun
 
 
@@ -83,6 +84,7 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
     if any(row["cause"] == Cause.BAD_SPAN for row in run.rejections):
         yield "Epochs that overlapped a stretch marked as bad were rejected."
     accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)
+    yield from artifact_methods(run)
     limit = (
         f"Epochs beyond ±{settings.reject:g} µV on a good channel were rejected"
         if isinstance(settings.reject, float)

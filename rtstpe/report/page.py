@@ -18,6 +18,7 @@ from rtstpe.model.trial_set import TrialSet
 from rtstpe.report import html, overview
 from rtstpe.report.analysis_figures import FIGURES
 from rtstpe.report.answer import Answer
+from rtstpe.report.artifacts import artifacts_section
 from rtstpe.report.drawing import report_style
 from rtstpe.report.images import computed_shams, stored_images
 from rtstpe.report.methods import methods_section
@@ -51,10 +52,12 @@ def write_report(
             "Answer": [html.warning(nothing)],
             "Trials": list(overview.trial_counts(run)),
             "Channel quality": list(overview.channel_quality(run, trials)),
+            "Blinks and repairs": [],
             "Responses": [html.note(nothing)],
             "Decisions": list(overview.decisions(run)),
         }
         drawn: list[str] = []
+        index = 0
         if trials:
             drawn = _drawn_conditions(trials, conditions)
             if channel is None and (run.settings.site or run.settings.contrast):
@@ -64,6 +67,7 @@ def write_report(
             index = chosen_channel(channel, trials)
             sections["Answer"] = list(Answer(run, trials, index, drawn).elements())
             sections["Responses"] = list(_responses(run, trials, index, drawn, bar))
+        sections["Blinks and repairs"] = list(artifacts_section(run, trials, index, drawn))
         sections["Analyses"] = [*map(html.warning, problems), *_analyses(analyses, drawn, bar)]
         sections["Methods"] = list(methods_section(run, analyses))
         sections["Settings"] = [html.tag("pre", settings_text(run.settings))]

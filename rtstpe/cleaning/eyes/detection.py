@@ -10,7 +10,7 @@ import numpy as np
 
 from rtstpe.arrays import Bools, Float64, Ints
 from rtstpe.channels.eye_sites import EyeSites
-from rtstpe.cleaning.eyes.shapes import MEAN_S, pulses, steps
+from rtstpe.cleaning.eyes.shapes import MEAN_S, change_at, pulses, steps
 from rtstpe.numerics.jit import kernel
 
 #: The least height of a blink beside the eyes, and in the F row, which gets a third of it.
@@ -55,15 +55,42 @@ def _weighted_sum(samples: Float64, columns: Ints, weights: Float64) -> Float64:
 
 
 @kernel()
-def change_at(samples: Float64, start: int, middle: int, stop: int) -> Float64:
-    """Each column's mean from ``middle`` to ``stop``, less that from ``start`` to ``middle``."""
-    start, stop = max(start, 0), min(stop, len(samples))
-    change = np.zeros(samples.shape[1])
-    for at in range(start, stop):
-        weight = 1 / (stop - middle) if at >= middle else -1 / (middle - start)
-        for column in range(samples.shape[1]):
-            change[column] += weight * samples[at, column]
-    return change
+def _blinks(
+    samples: Float64,
+    sfreq: float,
+    columns: Ints,
+    weights: Float64,
+    least_uv: float,
+    signed: bool,
+    frontal: Ints,
+    eog: Ints,
+) -> tuple[Ints, Float64]:
+    """A trace's `pulses`. On the forehead, one must also show on a second channel near the eyes."""
+    trace = _weighted_sum(samples, columns, weights)
+    if not signed and trace.max() + trace.min() < 2 * trace.mean():
+        trace *= -1
+    spans, heights = pulses(trace, sfreq, least_uv)
+    if not signed or len(frontal) + len(eog) < 2:
+        return spans, heights
+    width, kept = max(1, round(MEAN_S * sfreq)), 0
+    for one in range(len(heights)):
+        sign, edge = (1.0, spans[one, 0]) if spans[one, 0] > width // 2 else (-1.0, spans[one, 2])
+        change = change_at(samples, edge - width, max(edge, 1), edge + width)
+        behind, largest, second = 0.0, -np.inf, -np.inf
+        for term in range(len(columns)):
+            behind -= min(weights[term], 0.0) * change[columns[term]]
+        for near in range(len(frontal) + len(eog)):
+            if near < len(frontal):
+                size = sign * (change[frontal[near]] - behind)
+            else:
+                size = abs(change[eog[near - len(frontal)]] - behind)
+            largest, second = max(largest, size), max(second, min(largest, size))
+        if second > _SPREAD * largest:
+            for column in range(3):
+                spans[kept, column] = spans[one, column]
+            heights[kept] = heights[one]
+            kept += 1
+    return spans[:kept], heights[:kept]
 
 
 class EyeDetector:
@@ -79,14 +106,11 @@ class EyeDetector:
         """Those of the trace that has the largest."""
         best: list[EyeEvent] = []
         for trace in self.vertical:
-            values = trace.of(samples)
-            if not trace.signed and values.max() + values.min() < 2 * values.mean():
-                values = -values
-            spans, heights = pulses(values, sfreq, trace.least_uv)
+            spans, heights = _blinks(samples, sfreq, *trace, self._frontal, self._eog)
             if len(heights) and heights.max() > max((each.size_uv for each in best), default=0):
                 found = zip(spans.tolist(), heights.tolist(), strict=True)
                 best = [EyeEvent(a, b, c, height, trace) for (a, b, c), height in found]
-        return [each for each in best if self._spreads(samples, sfreq, each)]
+        return best
 
     def saccades(
         self, samples: Float64, sfreq: float, blinks: list[EyeEvent], step_sd: float
@@ -105,21 +129,6 @@ class EyeDetector:
                 if self._is_sideways(change_at(samples, at - width, at, at + width), size):
                     found.append(EyeEvent(at, at, at, size, trace))
         return found
-
-    def _spreads(self, samples: Float64, sfreq: float, blink: EyeEvent) -> bool:
-        """Whether a pulse on the forehead also shows on a second channel near the eyes."""
-        if not blink.trace.signed or len(self._frontal) + len(self._eog) < 2:
-            return True
-        width = max(1, round(MEAN_S * sfreq))
-        rising = blink.first > width // 2
-        edge = blink.first if rising else min(blink.last, len(samples) - 1)
-        change = change_at(samples, edge - width, max(edge, 1), edge + width) * (
-            1 if rising else -1
-        )
-        behind = blink.trace.weights < 0
-        change += change[blink.trace.columns[behind]] @ blink.trace.weights[behind]
-        near = np.sort(np.concatenate([change[self._frontal], np.abs(change[self._eog])]))
-        return bool(near[-2] > _SPREAD * near[-1])
 
     def _is_sideways(self, change: Float64, size: float) -> bool:
         """Whether a step is largest at the eyes, is not vertical, and has two opposite sides."""

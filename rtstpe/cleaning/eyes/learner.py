@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from rtstpe.arrays import Float64
-from rtstpe.cleaning.eyes.detection import Detectors, EyeDetector, change_at
+from rtstpe.cleaning.eyes.detection import Detectors, EyeDetector
 from rtstpe.cleaning.eyes.operator import EyeOperator, robust_sd
 from rtstpe.cleaning.eyes.patterns import PatternLearner
-from rtstpe.cleaning.eyes.shapes import MEAN_S
+from rtstpe.cleaning.eyes.shapes import MEAN_S, change_at
 from rtstpe.stream.windows import Window
 
 BLINK, SACCADE = "blink", "saccade"

@@ -90,3 +90,15 @@ def pulses(trace: Float64, sfreq: float, least_uv: float) -> tuple[Ints, Float64
             heights[kept] = own[one]
             kept += 1
     return found[:kept], heights[:kept]
+
+
+@kernel()
+def change_at(samples: Float64, start: int, middle: int, stop: int) -> Float64:
+    """Each column's mean from ``middle`` to ``stop``, less that from ``start`` to ``middle``."""
+    start, stop = max(start, 0), min(stop, len(samples))
+    change = np.zeros(samples.shape[1])
+    for at in range(start, stop):
+        weight = 1 / (stop - middle) if at >= middle else -1 / (middle - start)
+        for column in range(samples.shape[1]):
+            change[column] += weight * samples[at, column]
+    return change

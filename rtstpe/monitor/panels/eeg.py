@@ -1,4 +1,4 @@
-"""The scrolling EEG, with stimulus marks and rejected stretches."""
+"""The scrolling EEG, with stimulus marks, rejected stretches and blinks."""
 
 import math
 import time
@@ -114,7 +114,10 @@ class EegPanel(Panel):
         text = f"{theme.number(bar_uv)} µV{', − up' * scene.choices.negative_up}"
         x = round(figure.text(x + 0.5 * em, y, text, theme.TEXT).right() + em)
         figure.shapes.boxes(x, y - em / 2, x + em, y + em / 2, theme.faded(theme.VERMILION, 0.4))
-        figure.text(x + 1.4 * em, y, "rejected")
+        x = round(figure.text(x + 1.4 * em, y, "rejected").right() + em)
+        if scene.moment.events["blink"].any() and x + 4.5 * em < figure.width:
+            figure.shapes.boxes(x, y - em // 6, x + em, y + em // 6, theme.YELLOW)
+            figure.text(x + 1.4 * em, y, "blink")
 
     def scroll_on(self) -> bool:
         """Move with the clock towards the newest sample. False if there is nothing to move."""
@@ -151,6 +154,9 @@ class EegPanel(Panel):
         conditions, shaded_to = scene.conditions, -math.inf
         for index in near[np.argsort(ages[near])].tolist():
             start, x, stop = np.rint(axes.x(ages[index] + np.array([first, 0, last]))).tolist()
+            if events["blink"][index]:
+                bar = QRectF(start, axes.box.top(), stop - start, em // 3)
+                painter.fillRect(bar, QColor(theme.YELLOW))
             if not events["accepted"][index]:
                 start, shaded_to = max(start, shaded_to), stop
                 painter.fillRect(QRectF(start, area.top(), stop - start, area.height()), shade)
