@@ -14,6 +14,7 @@ GROUPS = {
         "denoising_quality",
         "single_trial_accuracy",
         "conditions",
+        "spatial_patterns",
         "contrasts",
         "blinks",
         "blinks_real",

@@ -2,7 +2,7 @@
 
 Each replay runs in a new process, after a short one that loads the libraries and kernels.
 Time is the process's CPU time. Memory is its peak resident size, sampled every 5 ms.
-The argument `live` or `batch` chooses one mode.
+Arguments such as `cnt batch` choose a format or a mode.
 """
 
 from benchmarks.harness import print_table, verdict  # isort: skip
@@ -61,6 +61,7 @@ CASES = (
     ("bdf", "live", "wavelet,iica,template,spatial", 240),
     ("bdf", "batch", "wavelet,iica,template,spatial", 80),
     ("cnt", "live", "wavelet", 60),
+    ("cnt", "batch", "wavelet", 60),
     ("xdf", "live", "wavelet", 60),
     ("csv", "live", "wavelet", 60),
 )
@@ -92,7 +93,7 @@ def measure(warm_up: Path, path: Path, mode: str, methods: str) -> tuple[float, 
 def main() -> None:
     rows = []
     for suffix, mode, methods, short_s in CASES:
-        if sys.argv[1:] and mode not in sys.argv[1:]:
+        if not set(sys.argv[1:]) <= {suffix, mode}:
             continue
         lengths = (WARM_UP_S, short_s, 10 * short_s)
         with tempfile.TemporaryDirectory() as folder:
