@@ -6,11 +6,13 @@ from typing import Any
 import click
 
 from rtstpe.errors import printable
-from rtstpe.text.answers import answer_line
+from rtstpe.text.answers import final_lines
 
 
 def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
-    for condition, counts in summary["counts"].items():
+    in_order = dict.fromkeys([*summary["detected"], *summary["counts"]])
+    for condition in filter(summary["counts"].get, in_order):
+        counts = summary["counts"][condition]
         outcomes = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
         after = summary["detected"].get(condition)
         response = f"response detected after {after} trials" if after else "no response detected"
@@ -19,7 +21,7 @@ def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
     if not summary["counts"]:
         click.echo("There were no trials.")
     for answer in summary["answers"]:
-        click.echo(printable(answer_line(answer)))
+        click.echo("\n".join(map(printable, final_lines(answer))))
     if resets := summary["resets_at"]:
         click.echo(f"Averages and contrasts begin at the last reset, trial {resets[-1]}.")
     if summary["auc"] is not None:

@@ -95,7 +95,7 @@ class RunAnswers:
                 final.waves.append(wave)
                 final.averages.extend(rows)
         for each in self.contrasts:
-            table = ContrastTable(each.contrast, totals, layout, each.inflation(), notes)
+            table = ContrastTable(each.contrast, totals, layout, each.correlated(), notes)
             for method, own_channels in methods.items():
                 final.contrasts.extend(table.rows(method, own_channels))
         return final
@@ -112,9 +112,17 @@ class RunAnswers:
         if at is None:
             at = fallback if fallback in running.tested else running.tested[0]
         rows = self._rows(running.contrast.name, running.precision(), at)
-        for row, value, width in zip(rows, estimate.value[at], half[at], strict=True):
-            interval = {"ci_low": float(value - width), "ci_high": float(value + width)}
-            yield row | interval | {"contrast": True, "decided": running.decided}
+        welch, correlated = running.ordinary(), running.correlated()
+        ordinary_half, p = welch.half_width(), welch.p()
+        for number, row in enumerate(rows):
+            value, cell = estimate.value[at, number], (at, number)
+            ordinary = _interval(value, ordinary_half[cell]) | {"p": float(p[cell])}
+            yield row | {
+                "contrast": True,
+                "decided": running.decided,
+                **_interval(value, half[cell]),
+                "ordinary": ordinary if np.isfinite(p[cell]) and not correlated[cell] else None,
+            }
 
     def _rows(self, name: str, precision: Precision, at: int) -> Iterator[dict[str, Any]]:
         for component, lists in precision.report(self._layout, self._wanted_uv).items():
@@ -126,6 +134,10 @@ class RunAnswers:
                 "trials": precision.counts[:, at].tolist(),
                 **{key: float(values[at]) for key, values in lists.items()},
             }
+
+
+def _interval(value: float, half_width: float) -> dict[str, float]:
+    return {"ci_low": float(value - half_width), "ci_high": float(value + half_width)}
 
 
 def _strongest(sure_uv: Float64, rows: list[int]) -> int | None:

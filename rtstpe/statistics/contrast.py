@@ -7,12 +7,14 @@ import numpy as np
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.model.averages import Contrast, Difference
 from rtstpe.model.layout import EpochLayout
-from rtstpe.numerics.mean_estimates import ALPHA, MeanEstimate
+from rtstpe.numerics.mean_estimates import ALPHA, MeanEstimate, welch
 from rtstpe.statistics.difference import RunningDifference
 from rtstpe.statistics.precision import MIN_TRIALS, Precision, eeg_rows, precision_of
 
 #: Rhythms and the filter keep the EEG correlated for a little longer than two epochs overlap.
 _EXTRA_REACH_S = 0.25
+#: From this factor on the variance, an ordinary 5 % test errs in about 10 %.
+_NOTABLE_INFLATION = 1.4
 
 
 class RunningContrast:
@@ -72,9 +74,15 @@ class RunningContrast:
         enough = self._counts().min(axis=0)[:, None] >= MIN_TRIALS
         return estimate, np.where(enough, estimate.sequential_half_width(self._alpha), np.nan)
 
-    def inflation(self) -> Float64:
-        """How much correlated trials raise each mean amplitude's variance, as a factor."""
-        return self._difference.estimate(self._means)[1]
+    def ordinary(self) -> MeanEstimate:
+        """Welch's difference of the mean amplitudes, which takes the trials to be independent."""
+        return welch([side.columns(self._means) for side in self._difference.sides])
+
+    def correlated(self) -> Bools:
+        """Where shared noise makes the `ordinary` variance too small, notably and beyond chance."""
+        estimate, inflation = self._difference.estimate(self._means)
+        by_chance = 1 + 2 * np.sqrt(2 / estimate.dof)
+        return inflation > np.maximum(by_chance, _NOTABLE_INFLATION)
 
     def precision(self) -> Precision:
         return precision_of([side.columns(self._means) for side in self._difference.sides])

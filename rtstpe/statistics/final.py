@@ -16,8 +16,6 @@ from rtstpe.statistics.totals import MEASURES, ConditionTotals
 _MEAN, _AMPLITUDE, _LATENCY = range(len(MEASURES))
 #: A latency difference is left out if the sides' sizes would scale it by more than this factor.
 _MOST_DISTORTION = 4 / 3
-#: From this factor on the variance, an ordinary 5 % test errs in about 10 %.
-_NOTABLE_INFLATION = 1.4
 
 Sides = Sequence[Sequence[ConditionTotals]]
 
@@ -58,14 +56,14 @@ class ContrastTable:
         contrast: Contrast,
         totals: Mapping[str, ConditionTotals],
         layout: EpochLayout,
-        inflation: Float64,
+        correlated: Bools,
         notes: Sequence[Note],
     ) -> None:
-        """``inflation`` is (n_channels, n_components). ``notes`` are those of the whole run."""
+        """``correlated`` is (n_channels, n_components). ``notes`` are those of the whole run."""
         self._name, self._layout, self._notes = contrast.name, layout, notes
         self._sides = [[totals[name] for name in side] for side in contrast.sides]
         self._all = list(totals.values())
-        self._correlated: Bools = inflation.T > _NOTABLE_INFLATION
+        self._correlated = correlated.T
         self._waves = [pooled([each.waves for each in side]) for side in self._sides]
         self._peaks = self._peaks_of(pooled(self._waves))
 

@@ -13,8 +13,7 @@ def size_text(answer: Mapping[str, Any], unit: str = "uV") -> str:
     """Such as "-2.31 uV (-3.40 to -1.22)"."""
     if not _known(answer["mean_uv"]):
         return "unknown"
-    low, high = answer.get("ci_low"), answer.get("ci_high")
-    interval = f" ({low:+.2f} to {high:+.2f})" if _known(low) else ""
+    interval = f" ({_span(answer)})" if _known(answer.get("ci_low")) else ""
     return f"{answer['mean_uv']:+.2f} {unit}{interval}"
 
 
@@ -35,10 +34,27 @@ def verdict_text(answer: Mapping[str, Any]) -> str:
         return "not decided"
     elsewhere = any(decided[key] != answer[key] for key in ("channel", "component"))
     by = f" by {decided['component']} at {decided['channel']}" if elsewhere else ""
-    return f"decided{by} after {decided['trials']} trials"
+    faded = not elsewhere and _known(answer["ci_low"]) and answer["ci_low"] * answer["ci_high"] <= 0
+    return f"decided{by} after {decided['trials']} trials" + ", but less clear since" * faded
 
 
-def answer_line(answer: Mapping[str, Any]) -> str:
-    parts = [size_text(answer), precision_text(answer), verdict_text(answer) * answer["contrast"]]
+def answer_line(answer: Mapping[str, Any], *, interval: bool = True) -> str:
+    size = size_text(answer if interval else {"mean_uv": answer["mean_uv"]})
+    parts = [size, precision_text(answer), verdict_text(answer) * answer["contrast"]]
     about = ", ".join(dict.fromkeys((answer["name"], answer["component"])))
     return f"{about} at {answer['channel']}: mean {'; '.join(filter(None, parts))}."
+
+
+def final_lines(answer: Mapping[str, Any]) -> list[str]:
+    """The answer at the end of a run, with each kind of interval and what it is valid for."""
+    lines = [answer_line(answer, interval=False)]
+    if ordinary := answer.get("ordinary"):
+        p = "p < 0.001" if ordinary["p"] < 0.001 else f"p = {ordinary['p']:.3f}"
+        lines.append(f"  95 % interval for a planned end and channel: {_span(ordinary)} uV, {p}.")
+    if _known(answer.get("ci_low")):
+        lines.append(f"  95 % interval that allows for watching the run: {_span(answer)} uV.")
+    return lines
+
+
+def _span(interval: Mapping[str, Any]) -> str:
+    return f"{interval['ci_low']:+.2f} to {interval['ci_high']:+.2f}"

@@ -3,6 +3,7 @@ import sys
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -90,6 +91,25 @@ def test_the_computed_sham_is_the_one_the_run_would_have_saved(full_run):
         # iICA's threshold can turn the file's rounding into a different choice of components.
         alike = np.abs(computed[method] - trials).max(axis=1) < 0.05
         assert len(trials) > 20 and alike.mean() >= (0.6 if method == "iica" else 1), method
+
+
+def test_the_page_opens_with_the_answer_at_the_site(tmp_path):
+    asked = {"event": {"rare": 2, "usual": 1}, "contrast": "P3=rare - usual", "site": "Pz"}
+    asked |= {"component": "P300:pos:280:400", "stop_on_contrast": True, "methods": ()}
+    source = "sim://?channels=19&trials=200&rate=125&oddball=0.5&blinks=0&amplitude=20"
+    folder = saved_run(tmp_path / "run", source, **asked)
+    answer, rest = Page(folder).text.split("markers", 1)
+    row = pd.read_csv(folder / "contrasts.csv").query("channel == 'Pz'").iloc[0]
+    for text in (
+        f"P3: +{row.difference:.2f} µV",
+        f"+{row.ci_low:.2f} to +{row.ci_high:.2f}",
+        "P3 is rare - usual",
+        "Scalp maps of the differences",
+        "stopped itself by its own results",
+        "Averages at Pz",
+    ):
+        assert text in answer
+    assert "ERP images at Pz" in rest
 
 
 def test_a_run_without_accepted_trials(tmp_path):

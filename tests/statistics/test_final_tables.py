@@ -123,6 +123,15 @@ def test_a_number_that_would_mislead_is_left_out(sizes, settings, measure, note)
     assert row.note == note and np.isnan([row.difference, row.ci_low, row.ci_high, row.p]).all()
 
 
+@pytest.mark.parametrize(("interval", "note"), [(25, "correlated_trials"), (250, "")])
+def test_an_ordinary_interval_that_overlap_makes_too_narrow_is_marked(interval, note):
+    blocks = 1 + np.arange(300) // 25 % 2
+    items = session(0.0, blocks, interval=interval)
+    run = Finished(items, band=(0, 2), component="slow:neg:0:450", no_baseline=True, site="Cz")
+    assert run.row("mean_uv").note == note
+    assert (run.summary["answers"][0]["ordinary"] is None) == bool(note)
+
+
 def test_one_term_pools_its_trials_and_is_tested_against_zero():
     labels = np.tile([1, 2, 2, 2], 10)
     items = session(np.where(labels == 1, -12, -4), labels)

@@ -18,10 +18,10 @@ SETTINGS = {
 }
 
 
-def session(sizes, labels, *, noise=5.0, delays=0, changes=(), chunk=250):
-    """A bump of each size, a second apart. ``changes`` holds (the trial it precedes, item)."""
-    onsets = 250 * np.arange(1, len(labels) + 1)
-    length = len(labels) + 2
+def session(sizes, labels, *, noise=5.0, delays=0, changes=(), chunk=250, interval=250):
+    """A bump of each size, by default 1 s apart. ``changes`` holds (next trial, item)."""
+    onsets = 250 + interval * np.arange(len(labels))
+    length = onsets[-1] / 250 + 2
     data = recording(INFO, length, onsets + delays, noise=noise, amplitude=sizes, codes=0)
     data[onsets, -1] = data[onsets + 1, -1] = labels
     placed = [(onsets[trial], item) for trial, item in changes]

@@ -111,10 +111,11 @@ class ScriptedRun:
         self.send("signal", {"sfreq": 125, "start_s": times[0]}, data)
         self.change(source={"seconds": self._samples / 125})
 
-    def event(self, condition="tone", outcome="accepted", reason="", onset_s=None):
+    def event(self, condition="tone", outcome="accepted", reason="", onset_s=None, **more):
         with self._lock:
             header = {"trial": self._count, "condition": condition, "outcome": outcome}
             header |= {"reason": reason, "onset_s": self._count if onset_s is None else onset_s}
+            header |= more
             self._count += 1
             self.status["counts"].setdefault(condition, Counter())[outcome] += 1
             self.status["detected"].setdefault(condition, None)
@@ -122,14 +123,14 @@ class ScriptedRun:
             self._events.append(self.send("event", header))
         return header
 
-    def trial(self, condition="tone", n100=-10.0, latency=100.0, noise=2.0, onset_s=None):
+    def trial(self, condition="tone", n100=-10.0, latency=100.0, noise=2.0, **event):
         """An N100, and a P200 of 6 uV. Both fade from Cz to a tenth at the last channel."""
         gains = np.linspace(1, 0.1, len(self.status["channels"]))
         clean = gains[:, None] * (n100 * bump(latency) + 6 * bump(200))
         noisy = clean + noise * self._random.standard_normal(clean.shape)
         peaks = {"N100": (n100, latency), "P200": (6, 200)}
         with self._lock:
-            header = self.event(condition, onset_s=onset_s)
+            header = self.event(condition, **event)
             header = header | {"channels": self.status["channels"], "bad": self.status["bad"]}
             for method in METHODS:
                 errors = {"amplitude_se_uv": 2 + 0 * gains, "latency_se_ms": 9 + 0 * gains}

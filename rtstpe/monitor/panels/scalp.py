@@ -75,9 +75,9 @@ class ScalpPanel(Panel):
         time_ms, what = scene.choices.map_ms, ""
         if time_ms is None:
             wave = np.nan_to_num(average[scene.channel, None])
-            time_ms = float(
-                np.nan_to_num(previews.peaks(wave, scene.layout, scene.component)[1][0])
-            )
+            peak_ms = previews.peaks(wave, scene.layout, scene.component)[1][0]
+            middle_ms = (scene.component.from_ms + scene.component.to_ms) / 2
+            time_ms = float(np.nan_to_num(peak_ms, nan=middle_ms))
             what = f"{scene.component.name} at "
         at = np.abs(scene.times_ms - time_ms).argmin()
         when = f"{what}{theme.number(scene.times_ms[at], 0)} ms · {name}"
