@@ -18,6 +18,7 @@ GROUPS = {
         "contrasts",
         "blinks",
         "blinks_real",
+        "spatial_patterns",
         "detection",
         "trend",
         "target_score",

@@ -135,14 +135,11 @@ def main() -> None:
 
     print(f"Power in {POWER_RUNS} runs of about 350 trials, half of them A, every 0.5 s\n")
     rows = []
-    for site, effect in (("Cz", 0.3), ("Cz", 0.5), ("Cz", 0.8), (None, 0.5)):
-        design = Design("", 0.5, at_random(0.5), site)
+    design = Design("", 0.5, at_random(0.5))
+    for effect in (0.3, 0.5, 0.8):
         after, _, last = np.transpose(list(runs(design, POWER_RUNS, effect)))
         median = f"{np.median(after):.0f}" if np.isfinite(np.median(after)) else "-"
-        once = _percent(last) if site else ""
-        rows.append(
-            [f"{effect} at {site or 'all channels'}", _percent(after < np.inf), median, once]
-        )
+        rows.append([effect, _percent(after < np.inf), median, _percent(last)])
     print_table(["Effect, in SD of a trial", "Decided", "Median trials", "t-test, once"], rows)
 
 

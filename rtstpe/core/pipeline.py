@@ -63,7 +63,7 @@ class TrialPipeline:
         """Forget all that was learned."""
         settings = self._settings
         self.statistics = RunStatistics(
-            self._layout, self._output_channels, settings.condition_codes, settings
+            self._layout, self._output_channels, settings.condition_codes, settings.sides, settings
         )
         self._banks: dict[str | None, EstimatorBank] = {}
         # Built ahead, so that unfit settings fail at once.

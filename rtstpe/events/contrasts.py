@@ -1,7 +1,8 @@
 """Reads ``NAME=A - B``. The text is only ever matched against the conditions' names."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from rtstpe.errors import listing, suggestion
 from rtstpe.events.labels import condition_named
@@ -31,6 +32,15 @@ def parse_contrasts(texts: Iterable[str], conditions: Collection[str]) -> tuple[
             )
         contrasts[contrast.name] = contrast
     return tuple(contrasts.values())
+
+
+def balanced(contrast: Contrast, sides: Mapping[str, str]) -> Contrast:
+    """With equal weight on each term's left and right conditions, as a lateral channel needs.
+
+    Pooled by their counts, a standing difference between the hemispheres would not cancel.
+    """
+    left = (name for term in contrast.sides for name in term if sides.get(name) == "left")
+    return replace(contrast, halved=tuple(left))
 
 
 def _parse(text: str, conditions: Collection[str]) -> Contrast:

@@ -1,5 +1,6 @@
 """Contrasts, and the averages and differences that answer an experiment's question."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
@@ -17,10 +18,27 @@ class Contrast:
     plus: tuple[str, ...]
     #: Empty if the contrast is compared with zero.
     minus: tuple[str, ...] = ()
+    #: A side that has some of these conditions is the mean of their average and the rest's.
+    halved: tuple[str, ...] = ()
 
     @property
     def sides(self) -> tuple[tuple[str, ...], ...]:
         return (self.plus, self.minus) if self.minus else (self.plus,)
+
+    @property
+    def groups(self) -> dict[tuple[str, ...], float]:
+        """The conditions whose trials are pooled, and the weight of their average in the sum."""
+        weights: dict[tuple[str, ...], float] = {}
+        for side, sign in zip(self.sides, (1, -1), strict=False):
+            half = tuple(name for name in side if name in self.halved)
+            parts = [part for part in (half, tuple(n for n in side if n not in half)) if part]
+            weights |= dict.fromkeys(parts, sign / len(parts))
+        return weights
+
+    def by_side(self, counts: Iterable[int]) -> list[int]:
+        """Each side's trials, from each group's."""
+        pairs = list(zip(self.groups, counts, strict=True))
+        return [sum(int(n) for group, n in pairs if group[0] in side) for side in self.sides]
 
 
 @dataclass(frozen=True)
@@ -35,7 +53,7 @@ class Average(NamedTuple):
     """A condition's average, or a contrast's difference wave."""
 
     name: str
-    #: MNE's ``nave``. That of a difference is the effective number, 1 / (1 / n_a + 1 / n_b).
+    #: MNE's ``nave``. That of a difference is the effective number, 1 / sum(weight^2 / n).
     trials: float
     #: Microvolts, (n_channels, n_times). NaN for a channel that was never good.
     data: Float64

@@ -17,7 +17,7 @@ _EFFECT_VARIANCE = 0.2
 
 
 class MeanEstimate(NamedTuple):
-    """A mean or a difference of two. The arrays have one shape, and NaN where it is unknown."""
+    """A mean or a weighted sum of means. The arrays have one shape, and NaN where it is unknown."""
 
     value: Float64
     #: The squared standard error.
@@ -75,13 +75,14 @@ def pooled(groups: Sequence[RunningMoments]) -> RunningMoments:
     return total
 
 
-def welch(sides: Sequence[RunningMoments]) -> MeanEstimate:
-    """The mean of one side, or the first's less the second's, with Satterthwaite's dof."""
-    counts = np.array([np.where(side.count, side.count, np.nan) for side in sides])[..., None]
-    parts = np.array([side.variance() for side in sides]) / counts
+def welch(groups: Sequence[RunningMoments], weights: Sequence[float] = (1,)) -> MeanEstimate:
+    """A weighted sum of independent groups' means, with Satterthwaite's degrees of freedom."""
+    counts = np.array([np.where(each.count, each.count, np.nan) for each in groups])[..., None]
+    shares = np.square(weights)[:, None, None] / counts
+    parts = np.array([each.variance() for each in groups]) * shares
     variance = parts.sum(axis=0)
     with np.errstate(all="ignore"):
         dof = variance**2 / (parts**2 / (counts - 1)).sum(axis=0)
-    effective = np.broadcast_to(1 / (1 / counts).sum(axis=0), variance.shape)
-    value = sides[0].mean - (sides[1].mean if len(sides) > 1 else 0)
+    effective = np.broadcast_to(1 / shares.sum(axis=0), variance.shape)
+    value = sum(weight * each.mean for weight, each in zip(weights, groups, strict=True))
     return MeanEstimate(np.where(np.isnan(effective), np.nan, value), variance, dof, effective)

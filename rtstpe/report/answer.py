@@ -1,6 +1,6 @@
 """The report's first section: conditions overlaid, difference waves, their maps and the table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rtstpe.arrays import Float64
 from rtstpe.errors import listing
-from rtstpe.events.contrasts import parse_contrasts
+from rtstpe.events.contrasts import balanced, parse_contrasts
 from rtstpe.model.averages import Contrast
 from rtstpe.model.trial_set import TrialSet, positions_of
 from rtstpe.numerics.mean_estimates import MeanEstimate, pooled, welch
@@ -37,7 +37,9 @@ class Answer:
             values = with_means(trials.data[row], self._layout)
             self._totals[condition].add_wave(values, trials.good[row].copy())
         self._drawn = [name for name in drawn if name in self._totals]
-        self._contrasts = parse_contrasts(run.settings.contrast, run.settings.condition_codes)
+        sides = run.settings.sides if run.layout.lateral else {}
+        parsed = parse_contrasts(run.settings.contrast, run.settings.condition_codes)
+        self._contrasts = [balanced(each, sides) for each in parsed]
 
     def elements(self) -> Iterator[Element]:
         if self._first_trial:
@@ -45,7 +47,7 @@ class Answer:
                 f"The averages were reset during the run. This section begins with trial "
                 f"{self._first_trial}, and the later sections show all trials."
             )
-        waves = {each: wave for each in self._contrasts if (wave := self._estimate(each.sides))}
+        waves = {each: wave for each in self._contrasts if (wave := self._estimate(each.groups))}
         if empty := [each.name for each in self._contrasts if each not in waves]:
             yield html.warning(f"A side of {listing(empty)} has no accepted trial.")
         if not self._totals:
@@ -59,10 +61,12 @@ class Answer:
         if not self._contrasts and len(self._totals) > 1:
             yield html.note('For difference waves, replay with --contrast "NAME=A - B".')
 
-    def _estimate(self, sides: Sequence[Sequence[str]]) -> MeanEstimate | None:
-        """Of the samples and then the mean amplitudes. None if a side has no trial."""
-        groups = [[self._totals[n].waves for n in side if n in self._totals] for side in sides]
-        return welch([pooled(group) for group in groups]) if all(groups) else None
+    def _estimate(self, weights: Mapping[tuple[str, ...], float]) -> MeanEstimate | None:
+        """Of the samples and then the mean amplitudes. None if a group has no trial."""
+        groups = [[self._totals[n].waves for n in group if n in self._totals] for group in weights]
+        return (
+            welch([pooled(group) for group in groups], [*weights.values()]) if all(groups) else None
+        )
 
     def _waves(self, differences: dict[Contrast, MeanEstimate]) -> Element:
         layout, at = self._layout, self._channel
@@ -128,17 +132,17 @@ class Answer:
 
     def _mapped(self, contrast: Contrast) -> Float64 | None:
         """Mean amplitudes, (n_channels, n_components)."""
-        estimate = self._estimate(self._by_side(contrast) or contrast.sides)
+        estimate = self._estimate(self._by_side(contrast) or contrast.groups)
         return estimate.value[:, self._layout.n_times :] if estimate else None
 
-    def _by_side(self, contrast: Contrast) -> list[list[str]] | None:
+    def _by_side(self, contrast: Contrast) -> dict[tuple[str, ...], float] | None:
         """Pooling left and right cancels a lateral effect at every electrode, so part them."""
-        sides = self._run.settings.sides
-        right, left = ([n for n in contrast.plus if sides.get(n) == s] for s in ("right", "left"))
-        lateral = self._layout.lateral and not contrast.minus and right and left
-        return [right, left] if lateral else None
+        groups = contrast.groups
+        if contrast.minus or len(groups) == 1:
+            return None
+        return {group: -1 if group[0] in contrast.halved else 1 for group in groups}
 
 
 def _meaning(contrast: Contrast) -> str:
-    pooling = " pooled" * (not contrast.minus and len(contrast.plus) > 1)
+    pooling = ", with equal weight on each side" * (len(contrast.groups) > len(contrast.sides))
     return f"{contrast.name} is {contrast.expression}{pooling}"

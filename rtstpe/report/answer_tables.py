@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
+from rtstpe.errors import listing
 from rtstpe.methods.registry import FOR_MEASURES
-from rtstpe.model.averages import AverageRow, ContrastRow, Note
+from rtstpe.model.averages import AverageRow, Contrast, ContrastRow, Note
 from rtstpe.model.results import FILTERED
 from rtstpe.report import html
 from rtstpe.statistics.final import measured_average
@@ -76,7 +77,14 @@ def contrast_table(run: StoredRun, channel: str) -> Iterator[Element]:
             "The run stopped itself by its own results, so these ordinary intervals and p values "
             "do not have their stated error rates, and a difference tends to be too large."
         )
-    yield html.table([_contrast_cells(row) for row in rows])
+    if filled := [row for row in rows if math.isfinite(row.p)]:
+        yield html.table([_contrast_cells(row) for row in filled])
+    for note in dict.fromkeys(row.note for row in rows if row not in filled):
+        lacking = (row for row in rows if row.note == note and row not in filled)
+        names = (
+            f"the {row.component} {_MEASURES[row.measure][0]} of {row.contrast}" for row in lacking
+        )
+        yield html.note(f"Not compared ({_NOTES.get(note, 'no variance')}): {listing(names)}.")
     yield html.note(
         f"Welch's intervals, for one look at one channel. Peaks and latencies are by {method}. "
         "contrasts.csv has every method and channel."
@@ -85,16 +93,15 @@ def contrast_table(run: StoredRun, channel: str) -> Iterator[Element]:
 
 def _contrast_cells(row: ContrastRow) -> dict[str, str]:
     measure, unit, digits = _MEASURES[row.measure]
-    known = math.isfinite(row.p)
     notes = (note for note in row.note.split() if note != Note.OPTIONAL_STOPPING)
     return {
         "contrast": row.contrast,
         "component": row.component,
         "measure": measure,
         "trials": f"{row.trials_a} and {row.trials_b}" if row.trials_b else str(row.trials_a),
-        "difference": f"{_number(row.difference, digits)} {unit}" if known else "–",
-        "95 % interval": _interval(row.ci_low, row.ci_high, digits) if known else "–",
-        "p": "–" if not known else "< 0.001" if row.p < 0.001 else f"{row.p:.3f}",
+        "difference": f"{_number(row.difference, digits)} {unit}",
+        "95 % interval": _interval(row.ci_low, row.ci_high, digits),
+        "p": "< 0.001" if row.p < 0.001 else f"{row.p:.3f}",
         "note": "; ".join(_NOTES.get(note, note) for note in notes),
     }
 
@@ -105,8 +112,8 @@ def average_table(
     # A folder of release 0.1.0 has no such file.
     rows = read_table(run.folder, AverageRow) or [
         row
-        for name, each in totals.items()
-        for row in measured_average(name, [[each]], run.layout)[1]
+        for name in totals
+        for row in measured_average(Contrast(name, name, (name,)), totals, run.layout)[1]
     ]
     yield html.tag("h3", f"Averages at {channel}")
     yield html.table(

@@ -3,7 +3,7 @@
 ``--window`` does not apply: an interval that forgets would exclude zero sooner or later.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from rtstpe.arrays import Bools, Float64
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
-from rtstpe.events.contrasts import parse_contrasts
-from rtstpe.model.averages import FinalAverages, Note
+from rtstpe.events.contrasts import balanced, parse_contrasts
+from rtstpe.model.averages import Contrast, FinalAverages, Note
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import FILTERED, Trial
 from rtstpe.settings.answers import AnswerSettings
@@ -24,15 +24,26 @@ from rtstpe.statistics.totals import ConditionTotals, with_means
 
 
 class RunAnswers:
-    """``named`` holds the conditions that the user has named."""
+    """``named`` holds the conditions that the user has named, and ``sides`` their sides."""
 
-    def __init__(self, layout: EpochLayout, named: Collection[str], settings: AnswerSettings):
+    def __init__(
+        self,
+        layout: EpochLayout,
+        named: Collection[str],
+        sides: Mapping[str, str],
+        settings: AnswerSettings,
+    ) -> None:
         self._layout = layout
         self._wanted_uv = settings.wanted_sme or settings.stop_at_sme
         #: The row of the channel of interest, if the user has one.
         self.site = _site_row(layout, settings)
         self.contrasts = [
-            RunningContrast(each, layout, self.site, self._wanted_uv)
+            RunningContrast(
+                balanced(each, sides) if layout.lateral else each,
+                layout,
+                self.site,
+                self._wanted_uv,
+            )
             for each in parse_contrasts(settings.contrast, named)
         ]
         self._totals: dict[str, ConditionTotals] = {}
@@ -84,14 +95,11 @@ class RunAnswers:
     def final(self, methods: OutputChannels, notes: Sequence[Note]) -> FinalAverages:
         """A contrast with an empty side has no average, and rows that say so."""
         layout, totals = self._layout, self._totals
-        sides_of = {name: [[each]] for name, each in totals.items()} | {
-            each.contrast.name: [[totals[name] for name in side] for side in each.contrast.sides]
-            for each in self.contrasts
-        }
+        alone = (Contrast(name, name, (name,)) for name in totals)
         final = FinalAverages([], [], [])
-        for name, sides in sides_of.items():
-            if all(any(each.trials for each in side) for side in sides):
-                wave, rows = measured_average(name, sides, layout)
+        for contrast in (*alone, *(each.contrast for each in self.contrasts)):
+            if all(any(totals[name].trials for name in group) for group in contrast.groups):
+                wave, rows = measured_average(contrast, totals, layout)
                 final.waves.append(wave)
                 final.averages.extend(rows)
         for each in self.contrasts:
@@ -119,6 +127,7 @@ class RunAnswers:
             ordinary = _interval(value, ordinary_half[cell]) | {"p": float(p[cell])}
             yield row | {
                 "contrast": True,
+                "trials": running.contrast.by_side(row["trials"]),
                 "decided": running.decided,
                 **_interval(value, half[cell]),
                 "ordinary": ordinary if np.isfinite(p[cell]) and not correlated[cell] else None,

@@ -8,6 +8,7 @@ from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.model.averages import Contrast, Difference
 from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.mean_estimates import ALPHA, MeanEstimate, welch
+from rtstpe.numerics.moments import RunningMoments
 from rtstpe.statistics.difference import RunningDifference
 from rtstpe.statistics.precision import MIN_TRIALS, Precision, eeg_rows, precision_of
 
@@ -31,12 +32,12 @@ class RunningContrast:
         self.contrast, self._layout, self._wanted_uv = contrast, layout, wanted_sme_uv
         #: The trials, the channel and the component with which it was decided.
         self.decided: dict[str, Any] | None = None
-        self._side_of = {name: at for at, side in enumerate(contrast.sides) for name in side}
+        self._group_of = {name: at for at, group in enumerate(contrast.groups) for name in group}
         self._means = slice(layout.n_times, None)
         n_channels, n_components = len(layout.channels), len(layout.components)
         self._difference = RunningDifference(
             (n_channels, layout.n_times + n_components),
-            len(contrast.sides),
+            list(contrast.groups.values()),
             layout.n_times / layout.sfreq + _EXTRA_REACH_S,
         )
         # An ordinary channel has a response in any condition, which is not what is asked.
@@ -49,14 +50,14 @@ class RunningContrast:
     @property
     def trials(self) -> list[int]:
         """Of each side."""
-        return list(self._difference.trials)
+        return self.contrast.by_side(self._difference.trials)
 
     def __contains__(self, condition: str) -> bool:
-        return condition in self._side_of
+        return condition in self._group_of
 
     def add(self, condition: str, values: Float32, good: Bools, onset_s: float) -> None:
         """``values`` is a filtered trial `with_means`."""
-        self._difference.add(self._side_of[condition], values, good, onset_s)
+        self._difference.add(self._group_of[condition], values, good, onset_s)
         if self.decided is None:
             estimate, half_width = self.intervals(self._means)
             excess = np.nan_to_num(np.abs(estimate.value) / half_width)[self.tested]
@@ -76,16 +77,17 @@ class RunningContrast:
 
     def ordinary(self) -> MeanEstimate:
         """Welch's difference of the mean amplitudes, which takes the trials to be independent."""
-        return welch([side.columns(self._means) for side in self._difference.sides])
+        return welch(self._group_means(), self._difference.weights)
 
     def correlated(self) -> Bools:
         """Where shared noise makes the `ordinary` variance too small, notably and beyond chance."""
         estimate, inflation = self._difference.estimate(self._means)
         by_chance = 1 + 2 * np.sqrt(2 / estimate.dof)
-        return inflation > np.maximum(by_chance, _NOTABLE_INFLATION)
+        correlated: Bools = inflation > np.maximum(by_chance, _NOTABLE_INFLATION)
+        return correlated
 
     def precision(self) -> Precision:
-        return precision_of([side.columns(self._means) for side in self._difference.sides])
+        return precision_of(self._group_means(), self._difference.weights)
 
     def report(self) -> Difference:
         """Later trials change nothing in it."""
@@ -108,4 +110,7 @@ class RunningContrast:
         return Difference(statistics, estimate.value[:, : layout.n_times].astype(np.float32))
 
     def _counts(self) -> Ints:
-        return np.array([side.count for side in self._difference.sides])
+        return np.array([group.count for group in self._difference.groups])
+
+    def _group_means(self) -> list[RunningMoments]:
+        return [group.columns(self._means) for group in self._difference.groups]

@@ -17,15 +17,14 @@ _MEAN, _AMPLITUDE, _LATENCY = range(len(MEASURES))
 #: A latency difference is left out if the sides' sizes would scale it by more than this factor.
 _MOST_DISTORTION = 4 / 3
 
-Sides = Sequence[Sequence[ConditionTotals]]
-
 
 def measured_average(
-    name: str, sides: Sides, layout: EpochLayout
+    contrast: Contrast, totals: Mapping[str, ConditionTotals], layout: EpochLayout
 ) -> tuple[Average, list[AverageRow]]:
-    """The average of one side or the difference of two, each of which must have a trial."""
-    moments = [pooled([each.waves for each in side]) for side in sides]
-    estimate, counts = welch(moments), sum(side.count for side in moments)
+    """Each of the contrast's groups must have a trial. A condition is a contrast of one term."""
+    name, groups = contrast.name, contrast.groups
+    moments = [pooled([totals[each].waves for each in group]) for group in groups]
+    estimate, counts = welch(moments, list(groups.values())), sum(each.count for each in moments)
     waves, errors = estimate.value[:, : layout.n_times], estimate.error
     rows: dict[tuple[int, int], AverageRow] = {}
     for number, component in enumerate(layout.components):
@@ -44,7 +43,7 @@ def measured_average(
                 peak_latency_ms=round(1000 * layout.times[peak], 6) if peak >= 0 else np.nan,
                 area_latency_ms=areas_ms[at],
             )
-    trials = 1 / sum(1 / sum(each.trials for each in side) for side in sides)
+    trials = 1 / sum(w**2 / sum(totals[n].trials for n in group) for group, w in groups.items())
     return Average(name, trials, waves), [rows[key] for key in sorted(rows)]
 
 
@@ -60,42 +59,46 @@ class ContrastTable:
         notes: Sequence[Note],
     ) -> None:
         """``correlated`` is (n_channels, n_components). ``notes`` are those of the whole run."""
-        self._name, self._layout, self._notes = contrast.name, layout, notes
-        self._sides = [[totals[name] for name in side] for side in contrast.sides]
+        self._contrast, self._layout, self._notes = contrast, layout, notes
+        self._groups = [[totals[name] for name in group] for group in contrast.groups]
         self._all = list(totals.values())
         self._correlated = correlated.T
-        self._waves = [pooled([each.waves for each in side]) for side in self._sides]
+        self._waves = [pooled([each.waves for each in group]) for group in self._groups]
         self._peaks = self._peaks_of(pooled(self._waves))
 
     def rows(self, method: str, own_channels: Sequence[str] | None) -> Iterator[ContrastRow]:
         components, channels = self._layout.components, own_channels or self._layout.channels
         shape = len(MEASURES), len(components), len(channels)
-        groups = [self._measures(side, method, shape) for side in (*self._sides, self._all)]
+        groups = [self._measures(each, method, shape) for each in (*self._groups, self._all)]
         fitted = any(method in each.fitted for each in self._all)
         notes = {note: np.zeros(shape, bool) for note in Note}
         if not fitted:
             self._replace_picked_peaks(groups, shape, own_channels is None)
             notes[Note.AT_AVERAGE_PEAK][_AMPLITUDE] = True
-        *sides, everything = groups
-        counts = np.array([side.count.reshape(shape) for side in sides])
-        sizes = [each.mean.reshape(shape)[_AMPLITUDE] for each in groups]
+        *groups, everything = groups
+        contrast, weights = self._contrast, np.array(list(self._contrast.groups.values()))
+        counts = np.array([each.count.reshape(shape) for each in groups])
+        sizes = np.array([each.mean.reshape(shape)[_AMPLITUDE] for each in groups])
+        a, b = (np.tensordot(np.maximum(sign * weights, 0), sizes, 1) for sign in (1, -1))
+        trials = [counts[sign * weights > 0].sum(axis=0) for sign in (1, -1)]
 
         lacking = {note: np.zeros(shape, bool) for note in Note}
         lacking[Note.TOO_FEW_TRIALS][:] = counts[:, _MEAN].min(axis=0) < 2
-        if len(sides) == 1:
+        if not contrast.minus:
             lacking[Note.ONE_TERM][_LATENCY if fitted else _AMPLITUDE :] = True
         if Note.OWN_AVERAGE in self._notes:
             lacking[Note.OWN_AVERAGE][_AMPLITUDE if fitted else _LATENCY :] = True
             lacking[Note.OWN_AVERAGE][_MEAN] = own_channels is not None
         # Values that exist in only a few trials are those in which the noise made a peak.
         lacking[Note.NO_PEAK][:] = ((counts < 2) | (2 * counts < counts[:, :1])).any(axis=0)
-        if len(sides) > 1:
+        if contrast.minus:
             lacking[Note.NO_PEAK][_LATENCY] |= everything.count.reshape(shape)[_AMPLITUDE] == 0
-            lacking[Note.UNEQUAL_SIZE][_LATENCY] = _distorts_latency(*sizes)
+            common = everything.mean.reshape(shape)[_AMPLITUDE]
+            lacking[Note.UNEQUAL_SIZE][_LATENCY] = _distorts_latency(a, b, common)
         notes[Note.OPTIONAL_STOPPING][:] = Note.OPTIONAL_STOPPING in self._notes
         notes[Note.CORRELATED_TRIALS][:] = own_channels is None and self._correlated
 
-        estimate = welch(sides)
+        estimate = welch(groups, weights.tolist())
         value, half = estimate.value, estimate.half_width()
         numbers = np.reshape([value, value - half, value + half, estimate.p()], (4, *shape))
         reasons = [note for note in _REASONS if lacking[note].any()]
@@ -104,10 +107,10 @@ class ContrastTable:
             cell = measure, component, channel
             reason = next((note for note in reasons if lacking[note][cell]), None)
             difference, low, high, p = [np.nan] * 4 if reason else numbers[:, *cell].tolist()
-            a, b = int(counts[0][cell]), int(counts[1][cell]) if len(sides) > 1 else 0
+            n_a, n_b = (int(side[cell]) for side in trials)
             note = reason or " ".join(note for note in remarks if notes[note][cell])
             labels = method, channels[channel], components[component].name, MEASURES[measure]
-            yield ContrastRow(self._name, *labels, difference, low, high, p, a, b, str(note))
+            yield ContrastRow(contrast.name, *labels, difference, low, high, p, n_a, n_b, str(note))
 
     def _peaks_of(self, waves: RunningMoments) -> Ints:
         """(n_components, n_channels)."""

@@ -10,7 +10,7 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.mean_estimates import welch
 from rtstpe.numerics.moments import RunningMoments
 
-#: With fewer trials on a side, their standard deviation is too unsure to act on.
+#: With fewer trials in a group, their standard deviation is too unsure to act on.
 MIN_TRIALS = 10
 
 
@@ -21,11 +21,11 @@ class Precision(NamedTuple):
     mean_uv: Float64
     #: SD / sqrt(n) of the single-trial means. For a difference, the root of the summed squares.
     sme_uv: Float64
-    #: The good trials, (n_sides, n_channels).
+    #: The good trials, (n_groups, n_channels).
     counts: Ints
 
     def trials_needed(self, wanted_uv: float | None) -> Float64:
-        """Further good trials, of all sides in their present mix, as the SME falls with sqrt(n)."""
+        """Further good trials, of all groups in their present mix. The SME falls with sqrt(n)."""
         if wanted_uv is None:
             return np.full(self.sme_uv.shape, np.nan)
         more = self.counts.sum(axis=0)[:, None] * ((self.sme_uv / wanted_uv) ** 2 - 1)
@@ -42,10 +42,10 @@ class Precision(NamedTuple):
         }
 
 
-def precision_of(sides: Sequence[RunningMoments]) -> Precision:
-    """From the moments of each side's single-trial mean amplitudes."""
-    estimate = welch(sides)
-    return Precision(estimate.value, estimate.error, np.array([side.count for side in sides]))
+def precision_of(groups: Sequence[RunningMoments], weights: Sequence[float] = (1,)) -> Precision:
+    """From the moments of each group's single-trial mean amplitudes."""
+    estimate = welch(groups, weights)
+    return Precision(estimate.value, estimate.error, np.array([each.count for each in groups]))
 
 
 def eeg_rows(layout: EpochLayout) -> list[int]:

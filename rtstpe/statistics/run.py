@@ -1,6 +1,6 @@
 """The running statistics of all conditions, and whether they have reached the run's goal."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -23,12 +23,13 @@ class RunStatistics:
         layout: EpochLayout,
         methods: OutputChannels,
         named: Collection[str],
+        sides: Mapping[str, str],
         settings: StatisticsSettings,
     ) -> None:
         self.conditions: dict[str, ConditionStatistics] = {}
         self._layout, self._methods, self._settings = layout, methods, settings
         self._named = named
-        self.answers = RunAnswers(layout, named, settings)
+        self.answers = RunAnswers(layout, named, sides, settings)
         self._target = _default_target(named) if settings.target is None else settings.target
         self._scorer = None if self._target is None else TargetScorer(layout)
 

@@ -1,6 +1,7 @@
 import shutil
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,14 @@ def test_the_page_opens_with_the_answer_at_the_site(tmp_path):
     ):
         assert text in answer
     assert "ERP images at Pz" in rest
+
+
+def test_a_folder_of_version_1_gets_its_averages_from_its_trials(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "storage/format_1", tmp_path / "run")
+    run = StoredRun(folder)
+    name, channel = next(iter(run.summary["metrics"])), run.layout.channels[0]
+    answer = Page(folder, "--channel", channel, "--condition", name).text.split("markers", 1)[0]
+    assert f"Averages at {channel}" in answer and "SME (µV)" in answer
 
 
 def test_a_run_without_accepted_trials(tmp_path):

@@ -26,7 +26,7 @@ def test_the_variance_is_the_sum_over_all_close_pairs():
     rng = np.random.default_rng(0)
     onsets, sides = np.cumsum(rng.uniform(0.1, 0.5, 90)), np.arange(90) // 15 % 2
     values = np.convolve(rng.normal(size=94), np.ones(5), "valid").astype("f4") + 7 * sides
-    good, running = rng.random(90) > 0.1, RunningDifference((1, 1), 2, 1.0)
+    good, running = rng.random(90) > 0.1, RunningDifference((1, 1), (1, -1), 1.0)
     # A trial that waits for its response comes after later ones.
     for at in np.argsort(onsets + 2 * rng.random(90)):
         running.add(sides[at], np.full((1, 1), values[at], "f4"), good[at : at + 1], onsets[at])
@@ -75,6 +75,31 @@ def test_overlapping_epochs_and_many_channels_decide_no_null_contrast():
         # Told that the trials are far apart, it takes them for independent.
         decided += [watch(shared, blocks, step).decided is not None for step in (0.125, 5)]
     assert decided[0] <= 1 and decided[1] >= 10
+
+
+def test_an_asymmetry_and_unequal_counts_make_no_lateral_effect():
+    items = session(0.0, LABELS)
+    for chunk in items:
+        chunk.data[:, 0] -= 20 * np.exp(-0.5 * ((np.arange(250) - 25) / 5) ** 2)
+    tables = [
+        {"name": "left", "codes": 1, "side": "left"},
+        {"name": "right", "codes": 2, "side": "right"},
+    ]
+    asked = {
+        "event": {},
+        "condition": tables,
+        "derive": "L=lateral(Cz,Pz)",
+        "contrast": "d=left, right",
+    }
+    run = Finished(items, **asked)
+    left, right, both = (run.averages.loc[name, "L"] for name in ("left", "right", "d"))
+    assert left.mean_uv > 8 and right.mean_uv < -8
+    assert both.mean_uv == pytest.approx((left.mean_uv + right.mean_uv) / 2)
+    assert both.sme_uv == pytest.approx(np.hypot(left.sme_uv, right.sme_uv) / 2)
+    (answer,), row = run.summary["answers"], run.row("mean_uv", channel="L")
+    assert (answer["channel"], answer["trials"], answer["decided"]) == ("L", [120], None)
+    assert row.ci_low < 0 < row.ci_high and row.difference == pytest.approx(answer["mean_uv"], 1e-4)
+    assert run.final.waves[-1].trials == pytest.approx(4 / (1 / 40 + 1 / 80))
 
 
 def test_memory_does_not_grow_with_the_run():
