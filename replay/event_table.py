@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 from rtstpe.channels.names import unique_names
@@ -65,7 +66,8 @@ def read_event_table(request: Request, sfreq: float) -> EventTable:
         raise InputError(
             f"{table.path} lists no event with a time. Check that it is the right one."
         )
-    notices = legacy_doubt(table.path, file_encoding(table.path), (event.label for event in events))
+    texts = chain((event.label for event in events), further, *further.values())
+    notices = legacy_doubt(table.path, file_encoding(table.path), map(str, texts))
     if untimed:
         notices.append(f"{table.path.name}: no time, so no event, on line {listing(untimed)}.")
     if not columns and len(table.header) > 1:

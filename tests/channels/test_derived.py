@@ -105,7 +105,7 @@ def test_clusters_pairs_and_contralateral_minus_ipsilateral(mode):
     np.testing.assert_allclose(rows(played, "N2pc")[1::2], (left - right)[1::2], atol=1e-4)
 
 
-def test_it_is_bad_without_a_source_or_a_side_and_is_rejected_like_any_channel():
+def test_it_is_bad_without_a_source_or_a_side_and_its_sources_can_reject_a_trial():
     derive, data = ["ROI=mean(Cz,M2)", "L=lateral(PO7,PO8)"], signal(4)
     data[:, 3] = np.nan
     played = run(data=data, derive=derive, bad="M2", condition=SIDES[0], event="c=2")
