@@ -42,8 +42,9 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
 def _preprocessing(run: StoredRun) -> Iterator[str]:
     settings, layout, source = run.settings, run.layout, run.summary["source"]
     count = len(layout.channels) - len(settings.derive)
+    channels = f" ({count} channel{'s' * (count > 1)})" if count else ""
     yield (
-        f"EEG sampled at {source['sfreq']:g} Hz ({count} channel{'s' * (count > 1)}) was processed "
+        f"EEG sampled at {source['sfreq']:g} Hz{channels} was processed "
         f"with rtstpe {run.summary['rtstpe_version']}."
     )
     if settings.scale != 1:
@@ -83,7 +84,10 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
         yield f"Derived channels: {derived}{meaning}."
     if any(row["cause"] == Cause.BAD_SPAN for row in run.rejections):
         yield "Epochs that overlapped a stretch marked as bad were rejected."
-    accepted = sum(outcome.outcome == "accepted" for outcome in run.outcomes)
+    if any(each.neighbours for each in settings.condition):
+        tables = "; ".join(each.described() for each in settings.conditions)
+        yield f"Each marker took the first of these conditions that it met: {tables}."
+    outcomes = [each.outcome for each in run.outcomes if each.outcome != "unmatched"]
     yield from artifact_methods(run)
     limit = (
         f"Epochs beyond ±{settings.reject:g} µV on a good channel were rejected"
@@ -92,7 +96,7 @@ def _preprocessing(run: StoredRun) -> Iterator[str]:
         if settings.reject
         else "No amplitude limit was applied"
     )
-    yield f"{limit}; {accepted} of {len(run.outcomes)} trials were accepted."
+    yield f"{limit}; {outcomes.count('accepted')} of {len(outcomes)} trials were accepted."
     if settings.bad:
         yield f"Marked as bad: {listing(settings.bad, 1024)}."
     windows = (

@@ -65,3 +65,9 @@ class Condition(Strict):
     @property
     def neighbours(self) -> list[Neighbour]:
         return [each for each in (self.preceded_by, self.followed_by) if each]
+
+    def described(self) -> str:
+        """As in "rare (11, 22, followed by 201 within 0.2 to 1 s)"."""
+        sides = ((self.preceded_by, False), (self.followed_by, True))
+        around = [each.described(later=later) for each, later in sides if each]
+        return f"{self.name} ({', '.join([*self.codes, *around])})"
