@@ -227,6 +227,9 @@ class FrontEnd:
                 gap, at = None, piece.stop
 
     def _moved_by_eyes(self, suspects: Bools, seconds: float) -> Bools:
+        if not self.selection.eyes.near.any():
+            # Any channel may be frontal, but one that has never been quiet is a bad one.
+            suspects = suspects & self.quality.has_been_quiet
         window = self._windows.last(seconds, self.quality.faults["marked"])
         return moved_by_eyes(window, self.selection.eyes, suspects)
 

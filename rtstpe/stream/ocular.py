@@ -17,8 +17,10 @@ def moved_by_eyes(window: Window, sites: EyeSites, suspects: Bools) -> Bools:
     A loose electrode's noise is its own. Signals are compared by their changes over 100 ms, which
     leaves out drift. If no channel is known to lie near the eyes, any may be the witness.
     """
-    usable, lag = window.usable(), round(_LAG_S * window.sfreq)
     moved = np.zeros_like(suspects)
+    if not suspects.any():
+        return moved
+    usable, lag = window.usable(), round(_LAG_S * window.sfreq)
     if not 0 < 4 * lag < len(window.samples) or not (usable & sites.eeg).any():
         return moved
     changes = window.samples[lag:] - window.samples[:-lag]

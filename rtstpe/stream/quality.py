@@ -97,6 +97,8 @@ class QualityMonitor:
         names = ("flat", "saturated", "noisy", "missing", "mains", "offset", "marked", "digital")
         self.faults: dict[str, Bools] = {name: np.zeros(len(is_eeg), bool) for name in names}
         self.bad: Bools = np.zeros(len(is_eeg), bool)
+        #: It has at some time been working, and not seemed noisy.
+        self.has_been_quiet: Bools = np.zeros(len(is_eeg), bool)
         self._has_fallen = np.zeros(len(is_eeg), bool)
         #: Each working EEG channel's median RMS, plain and detrended, (2, n). Empty if unknown.
         self.levels_uv: Float64 = np.empty((2, 0))
@@ -162,6 +164,7 @@ class QualityMonitor:
             noisy &= (detrended > 0.05 * rms) | (detrended > 3 * detrended[working].min())
             # If all are noisy, the cause is not an electrode, and rejection will show it.
             noisy &= working & (not noisy[working].all())
+            self.has_been_quiet |= working & ~noisy & (over < 0.3) & (len(blocks) == _BLOCKS)
             if noisy.any():
                 noisy &= ~self._moved_by_eyes(noisy, len(blocks) * BLOCK_S)
             faults["noisy"] = noisy

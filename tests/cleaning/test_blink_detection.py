@@ -84,10 +84,19 @@ def test_a_noisy_frontal_electrode_is_still_found_among_blinks(smoothing):
     assert [at for at, each in enumerate(result.outcomes) if each != "accepted" and at] == BLINKING
 
 
-def test_channels_without_names_need_eog():
-    scene = blinking()
+def numbered(scene):
     names = tuple(Channel(f"E{number}") for number in range(len(scene.eeg)))
-    scene, frontal = replace(scene, info=replace(scene.info, channels=names)), scene.column("Fp1")
+    return replace(scene, info=replace(scene.info, channels=names))
+
+
+@pytest.mark.parametrize(("from_s", "noisy"), [(10, False), (0, True)])
+def test_among_numbered_channels_only_pulses_from_the_start_are_noise(from_s, noisy):
+    scene = numbered(eyes.with_blinks(eyes.quiet_scene(), np.arange(from_s, 25, 0.45), 300.0))
+    assert bool(played(scene, scene.data[: 25 * eyes.SFREQ]).summary["quality"]) == noisy
+
+
+def test_channels_without_names_need_eog():
+    scene, frontal = numbered(blinking()), blinking().column("Fp1")
     assert "--eog" in played(scene, scene.data[:512], channels="E12").summary["warnings"][0]
     assert {each.blink for each in run(scene, scene.data)[1]} == {None}
     _, outcomes = run(scene, scene.data, eog=f"E{frontal}", blinks="correct", mode="batch")

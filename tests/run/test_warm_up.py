@@ -10,10 +10,11 @@ def versions():
 settings = Settings(
     event={"standard": 1, "target": 2}, methods="wavelet,wiener,iica,template,spatial",
     sham=True, reference="average", bad="Pz", window=30, iica_passes=2,
+    blinks="correct", reject="auto", repair=2,
 )
 warm_up(settings, print)
 before = versions()
-with open_source("sim://?trials=150&oddball=0.4&interval=0.4") as source:
+with open_source("sim://?trials=150&oddball=0.4&interval=0.4&blinks=20&eog=on") as source:
     processor = Processor(StreamInfo(**{**vars(source.info), "exact_stamps": False}), settings)
     for item in source:
         processor.push(item)
