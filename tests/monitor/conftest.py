@@ -28,9 +28,13 @@ def display():
 
 @pytest.fixture(scope="session")
 def renderer(display):
+    from PySide6.QtCore import QCoreApplication, Qt
+
     from rtstpe.monitor.application import start_qt
     from rtstpe.monitor.renderer import Renderer
 
+    # The tests cannot type into Windows' own file dialog.
+    QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     # Only for now: other tests' child processes must not find a display.
     with pytest.MonkeyPatch.context() as patch:
         if display:

@@ -13,12 +13,15 @@ import psutil
 
 WINDOWS = sys.platform == "win32"
 # Windows sends Ctrl-C to a whole console, so this joins the child's and ignores the event itself.
+# Wine 8's console cannot send Ctrl-Break. There this starts the thread that Windows' would.
 _PRESS_CTRL_C = """import ctypes, signal, sys
 signal.signal(signal.SIGBREAK, signal.SIG_IGN)
-kernel = ctypes.windll.kernel32
+kernel, (pid, event) = ctypes.windll.kernel32, map(int, sys.argv[1:])
 kernel.FreeConsole()
-attached = kernel.AttachConsole(int(sys.argv[1])) and kernel.SetConsoleCtrlHandler(None, True)
-sys.exit(not (attached and kernel.GenerateConsoleCtrlEvent(int(sys.argv[2]), 0)))"""
+attached = kernel.AttachConsole(pid) and kernel.SetConsoleCtrlHandler(None, True)
+if not (attached and kernel.GenerateConsoleCtrlEvent(event, 0)):
+    child, routine = kernel.OpenProcess(0x1FFFFF, False, pid), ctypes.windll.kernelbase.CtrlRoutine
+    sys.exit(not kernel.CreateRemoteThread(child, None, 0, routine, event, 0, None))"""
 
 
 def wait_until(condition, timeout=60.0):

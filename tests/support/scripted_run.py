@@ -198,4 +198,5 @@ class ScriptedRun:
     def close(self):
         self._closed = True
         self._thread.join()
-        self._context.destroy(linger=0)
+        # With no linger, libzmq aborts if a subscriber leaves while a message is half sent.
+        self._context.destroy(linger=2000)
