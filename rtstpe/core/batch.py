@@ -13,12 +13,11 @@ from rtstpe.core.slow_work import Step
 from rtstpe.events.stimuli import Stimulus
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED
-from rtstpe.model.items import Change, Notice, StreamInfo
+from rtstpe.model.items import Change, Item, Notice, StreamInfo
 from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Epoch
 from rtstpe.settings.learning import NO_GOALS
 from rtstpe.stream.epocher import Cut
-from rtstpe.stream.front_end import Event
 from rtstpe.stream.scratch import ScratchList
 
 #: The shares of the whole work that are done once the recording is read, and once it is filtered.
@@ -62,7 +61,7 @@ class BatchCore(Core):
         self._ended = False
         if settings.goals:
             # The recording may well have been ended by them.
-            self._stopped_by_results = True
+            self._progress.stopped_by_results = True
             flags = " and ".join(f"--{name}".replace("_", "-") for name in settings.goals)
             text = f"A batch uses every trial, so {flags} will do nothing."
             self.first_notices.append(Notice(text, NoticeCause.BATCH_MODE))
@@ -77,12 +76,14 @@ class BatchCore(Core):
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"cross_validated": sorted(self._cross_validated)}
 
-    def _change(self, change: Change) -> Iterable[Event]:
-        if change.kind in _IN_TRIAL_ORDER:
-            self._log.append(change)
-            return ()
+    def step(self, item: Item) -> Iterator[Step]:
+        if isinstance(item, Change) and item.kind in _IN_TRIAL_ORDER:
+            with self.failures.guard("control request"):
+                if not self.done:
+                    self._log.append(item)
         # A live run's missed deadlines belong to its own decisions.
-        return () if change.kind == "late" else super()._change(change)
+        elif not (isinstance(item, Change) and item.kind == "late"):
+            yield from super().step(item)
 
     def _expect(self, stimulus: Stimulus) -> None:
         self._waiting[stimulus.trial] = stimulus
@@ -167,9 +168,9 @@ class BatchCore(Core):
             if isinstance(entry, Stimulus):
                 super()._expect(entry)
             elif isinstance(entry, Change):
-                yield from self._results(super()._change(entry))
+                yield from self._results(self._inputs.push(entry))
             else:
-                share = _FILTERED + (1 - _FILTERED) * self._counts.total / self._n_cuts
+                share = _FILTERED + (1 - _FILTERED) * self._progress.counts.total / self._n_cuts
                 given_up = self._watch(share) and isinstance(entry.epoch, Epoch)
                 yield from self._process_epoch(
                     replace(entry, epoch=_INTERRUPTED) if given_up else entry
