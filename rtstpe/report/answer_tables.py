@@ -82,7 +82,8 @@ def contrast_table(run: StoredRun, channel: str) -> Iterator[Element]:
     for note in dict.fromkeys(row.note for row in rows if row not in filled):
         lacking = (row for row in rows if row.note == note and row not in filled)
         names = (
-            f"the {row.component} {_MEASURES[row.measure][0]} of {row.contrast}" for row in lacking
+            f"{' '.join(dict.fromkeys((row.contrast, row.component)))} {_MEASURES[row.measure][0]}"
+            for row in lacking
         )
         yield html.note(f"Not compared ({_NOTES.get(note, 'no variance')}): {listing(names)}.")
     yield html.note(

@@ -32,7 +32,8 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
         offline += [f"Offline denoising used {against}."] * (len(run.summary["metrics"]) > 1)
     if controls:
         offline.append(f"The stimulus-free control was {' or '.join(controls)}.")
-    paragraphs = [" ".join([*_preprocessing(run), *_single_trial_methods(run)]), " ".join(offline)]
+    online = [*_preprocessing(run), *_single_trial_methods(run), *_contrasts(run)]
+    paragraphs = [" ".join(online), " ".join(offline)]
     yield from (html.tag("p", text) for text in paragraphs if text)
     cited = [full for short, full in REFERENCES.items() if short in "".join(paragraphs)]
     if cited:
@@ -148,6 +149,15 @@ def _single_trial_methods(run: StoredRun) -> Iterator[str]:
         slow = [each for each in map(find_method, settings.methods) if each.lane == "slow"]
         titles = " or ".join(each.title or each.name for each in slow) or "A slow method"
         yield f"{titles} was skipped for {skipped} trials, for lack of time."
+
+
+def _contrasts(run: StoredRun) -> Iterator[str]:
+    if contrasts := run.settings.contrast:
+        site = f" at {run.settings.site}" * bool(run.settings.site)
+        yield (
+            f"The contrasts were {'; '.join(contrasts)}. Their mean amplitudes were followed{site} "
+            "with 95 % confidence sequences, and finally compared across trials by Welch's t-test."
+        )
 
 
 def _offline(name: str, saved: Saved) -> str:

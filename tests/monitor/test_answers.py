@@ -50,6 +50,19 @@ def test_images_sort_by_reaction_time_and_unmatched_markers_are_no_condition(scr
     assert state.conditions == ("tone",) and readings(state.status)[3].detail == "0 rejected"
 
 
+def test_trials_without_peaks_show_their_mean_amplitudes(scripted, attach):
+    run = scripted()
+    for _ in range(4):
+        run.trial(n100=-20.0, latency=100.0, noise=0)
+    for message in run.trials["trial.template"]:
+        message.header["measures"]["N100"]["flag"] = ["absent"] * 16
+    operator = attach(run.endpoint)
+    operator.wait_for_trials(4)
+    panel, mean = operator.board.trends, -20 * bump(100)[np.abs(TIMES_MS - 100) <= 50].mean()
+    assert "mean amplitude" in text(panel)
+    assert drawn_value(panel, panel.axes[0], theme.SKY, 1) == pytest.approx(mean, abs=0.3)
+
+
 def test_the_view_stops_following_the_strongest_channel_until_the_verdict():
     state, sites = RunState(status_of(run="a", seq=0)), []
     for site, trials, decided in (("E1", 20, 0), ("E2", 70, 0), ("E3", 90, 0), ("E4", 99, 1)):

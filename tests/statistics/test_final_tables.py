@@ -109,7 +109,7 @@ def test_amplitudes_and_latencies_have_their_true_size(method):
 @pytest.mark.parametrize(
     ("sizes", "settings", "measure", "note"),
     [
-        (np.where(LABELS == 1, -12, -1), {}, "latency_ms", "unequal_size"),
+        (np.where(LABELS[:40] == 1, -12, -1), {}, "latency_ms", "unequal_size"),
         (10.0, {}, "latency_ms", "no_peak"),
         (10.0, {}, "amplitude_uv", "no_peak"),
         (-10.0, {"contrast": "d=a, b"}, "latency_ms", "one_term"),
@@ -119,7 +119,7 @@ def test_amplitudes_and_latencies_have_their_true_size(method):
     ],
 )
 def test_a_number_that_would_mislead_is_left_out(sizes, settings, measure, note):
-    row = Finished(session(sizes, LABELS, noise=2), **settings).row(measure)
+    row = Finished(session(sizes, LABELS[:40], noise=2), **settings).row(measure)
     assert row.note == note and np.isnan([row.difference, row.ci_low, row.ci_high, row.p]).all()
 
 

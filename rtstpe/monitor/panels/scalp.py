@@ -70,6 +70,7 @@ class ScalpPanel(Panel):
         contrast = scene.contrast
         if contrast and len(trials := contrast.header["trials"]) > 1 and all(trials):
             average, name = contrast.data, contrast.header["contrast"]
+            name = "difference" if name == scene.component.name else name
         if average is None or scene.choices.sham:
             return np.full(len(scene.layout.channels), np.nan, np.float32), "channel quality"
         time_ms, what = scene.choices.map_ms, ""

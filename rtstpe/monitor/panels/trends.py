@@ -49,6 +49,9 @@ class TrendsPanel(Panel):
             )
             values, errors = series.measures[:, scene.component_index, column::2].T
             rules = [rule for rule in scene.status["rules"] if _acts_on(rule, scene, measure)]
+            means = None if column or rules else _means_in_place_of(values, scene)
+            if means is not None:
+                values, errors = means, np.full_like(means, np.nan)
             thresholds = [_thresholds(rule, scene, across) for rule in rules]
             up = _span(scene, measure, np.concatenate([values, *(y for _, y in thresholds)]))
             axes = Axes(figure, box, across, up)
@@ -56,14 +59,16 @@ class TrendsPanel(Panel):
             axes.x_axis("trial" * column, whole=True)
             axes.y_axis(_MEASURES[measure][0])
             self._points(axes, scene, values, errors)
-            legend = [Key("", scene.colour(scene.condition), measure)]
-            legend += self._trend(axes, scene, measure)
+            shown = measure if means is None else "mean amplitude, as most trials have no peak"
+            legend = [Key("", scene.colour(scene.condition), shown)]
+            legend += self._trend(axes, scene, measure) if means is None else []
             for rule, (trials, levels) in zip(rules, thresholds, strict=True):
                 axes.shapes.line(axes.x(trials), axes.y(levels), theme.VERMILION, figure.pen)
                 legend.append(Key(rule["name"], theme.VERMILION))
             if column and series.warmup.any():
                 legend.append(Key("warm-up", theme.FAINT))
-            if not column and (lacking := np.count_nonzero(np.isnan(values) & ~series.bad)):
+            lacking = np.count_nonzero(np.isnan(values) & ~series.bad)
+            if lacking and not column and means is None:
                 legend.append(Key("", theme.AXIS, f"{lacking} of {len(series)} without a peak"))
             self._decisions(axes, scene, measure)
             figure.legend(box.top() - 1.1 * em, legend, box.left())
@@ -121,6 +126,18 @@ class TrendsPanel(Panel):
                 nearest = np.abs(trials - axes.x_value(event.position().x())).argmin()
                 self.scene.choices.trial = int(trials[nearest])
                 self.chose.emit()
+
+
+def _means_in_place_of(peaks: Float32, scene: Scene) -> Float32 | None:
+    """The filtered trials' mean amplitudes, for a component that few trials show as a peak."""
+    series, filtered, component = scene.denoised, scene.filtered, scene.component
+    if scene.has_own_channels or scene.previewed or np.mean(np.isnan(peaks) & ~series.bad) <= 0.75:
+        return None
+    window = scene.layout.window(component.from_ms, component.to_ms)
+    _, rows, done = np.intersect1d(filtered.trials, series.trials, True, return_indices=True)
+    means = np.full_like(peaks, np.nan)
+    means[done] = np.where(filtered.bad, np.nan, filtered.waves[:, window].mean(axis=1))[rows]
+    return means
 
 
 def _acts_on(rule: dict[str, Any], scene: Scene, measure: str) -> bool:
