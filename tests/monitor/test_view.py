@@ -55,7 +55,7 @@ def test_the_window_shows_a_real_runs_numbers(commands, attach, tmp_path):
         saved = [row for row in rows if (row["method"], row["channel"]) == (method, channel)]
         shown = operator.window.scene.denoised
         assert list(shown.trials) == [int(row["trial"]) for row in saved]
-        amplitudes = [float(row["amplitude_uv"]) for row in saved]
+        amplitudes = [np.nan if row["flag"] else float(row["amplitude_uv"]) for row in saved]
         np.testing.assert_allclose(shown.measures[:, 0, 0], amplitudes, atol=0.01)
         assert f"Trial {saved[-1]['trial']}" in text(operator.board.trial)
 
