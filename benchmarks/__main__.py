@@ -19,6 +19,7 @@ GROUPS = {
         "blinks",
         "blinks_real",
         "spatial_patterns",
+        "paradigms",
         "detection",
         "trend",
         "target_score",

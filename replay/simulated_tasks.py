@@ -141,6 +141,7 @@ _AWAKE = {
     "eog": True,
     "individuality": 1,
     "habituation": 0,
+    "rate": 256,
     "noise": 6,
     "drift": 10,
     "blinks": 15,

@@ -21,7 +21,7 @@ def fitted_to_cap(settings: Settings, info: StreamInfo) -> tuple[Settings, list[
     if not paradigm.sites:
         return settings, []
     fit = _Fit(paradigm, settings, info)
-    texts = [*fit.choose_reference(), *fit.choose_site(), *fit.check_defaults()]
+    texts = [*fit.choose_reference(), *fit.choose_site(), *fit.check_codes(), *fit.check_defaults()]
     return settings.replace(**fit.changes), [Notice(text, NoticeCause.PARADIGM) for text in texts]
 
 
@@ -76,8 +76,9 @@ class _Fit:
         if reference == AVERAGE:
             return self._n_eeg >= _FEWEST_FOR_AVERAGE
         if reference == MASTOIDS:
+            # On a headband with none of the sites, TP9 and TP10 are where the response is.
             with suppress(InputError):
-                return bool(mastoids(self._referable))
+                return bool(mastoids(self._referable) and self._first_of(self._paradigm.sites))
         return {*map(site_of, reference)} <= {*map(site_of, self._referable)}
 
     def choose_site(self) -> Iterator[str]:
@@ -142,6 +143,14 @@ class _Fit:
     @property
     def _cap_hint(self) -> str:
         return " For 10-20 names, give the cap, as in --montage biosemi64." * self._unnamed
+
+    def check_codes(self) -> Iterator[str]:
+        if not self._settings.conditions:
+            yield (
+                "A paradigm brings no event codes, so each code is a condition of its own. Name "
+                "the conditions with --event. For ERP CORE's codes, give --config "
+                f"examples/erp_core/{self._settings.paradigm}.toml."
+            )
 
     def check_defaults(self) -> Iterator[str]:
         """A saved file spells out every default, which overrules a paradigm written into it."""

@@ -58,7 +58,7 @@ def _standard(
 
 PARADIGMS = {
     DEFAULT_PARADIGM: Paradigm(),
-    "n170": _standard("N170:neg:110:150", "PO8 P8 T6 PO10 P10", references=(AVERAGE,)),
+    "n170": _standard("N170:neg:110:150", "PO8 P8 T6 PO10 P10 TP10", references=(AVERAGE,)),
     "mmn": _standard("MMN:neg:125:225", "FCz Fz Cz"),
     "n2pc": _standard("N2pc:neg:200:275", "PO7/PO8 P7/P8 T5/T6 PO3/PO4 O1/O2"),
     "n400": _standard("N400:neg:300:500", "CPz Cz Pz"),

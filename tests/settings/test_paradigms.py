@@ -38,6 +38,7 @@ def test_the_defaults_are_erp_cores_and_cause_no_warning(paradigm, expected):
     assert (component.from_ms / 1000, component.to_ms / 1000) == expected.window_s
     assert component.polarity == ("pos" if paradigm == "p3" else "neg")
     assert settings.baseline == expected.baseline_s and settings.band[0] == 0.1
+    assert settings.blinks == "correct"
     assert settings.reference == (expected.reference or ("average",))
     site = settings.derive.get(settings.site, settings.site)
     assert site in (expected.sites[0], f"lateral({','.join(expected.sites)})")
@@ -48,6 +49,7 @@ def test_the_defaults_are_erp_cores_and_cause_no_warning(paradigm, expected):
 def test_n100_is_the_default_and_no_paradigm_has_codes():
     assert Settings(paradigm="n100") == Settings()
     assert not any(Settings(paradigm=name).conditions for name in EXPERIMENTS)
+    assert "brings no event codes" in fitted(ERP_CORE, "ern")[1]
     with pytest.raises(InputError, match="Did you mean 'n2pc'"):
         Settings(paradigm="n2p")
 
@@ -107,8 +109,8 @@ def test_a_cap_without_the_standard_channels_gets_the_nearest_and_a_warning():
     assert settings.derive == {"N2pc": "lateral(T5,T6)"} and "site is T5/T6" in warnings
     settings, warnings = fitted(cap("Fz Cz P8"), "n170")
     assert (settings.reference, settings.site) == ((), "P8") and "recording's own" in warnings
-    settings, warnings = fitted(cap("AF7 AF8"), "p3")
-    assert settings.site is None and "give --site" in warnings
+    settings, warnings = fitted(cap("TP9 AF7 AF8 TP10"), "p3")
+    assert (settings.reference, settings.site) == ((), None) and "give --site" in warnings
 
 
 def test_bad_and_unprocessed_channels_are_not_chosen_and_the_users_are_kept():
