@@ -20,6 +20,7 @@ PEAK_S = 26 / RATE
 _TRUE_PERIOD = (1 + 150e-6) / RATE
 _TIMESTAMP_JITTER_S = 0.001
 _PULSE = 3
+_LONGEST_PAUSE_S = 15
 
 
 class Sender(ABC):
@@ -46,8 +47,9 @@ class Sender(ABC):
     def send(self) -> None:
         """The next chunk."""
 
-    def idle(self) -> None:  # noqa: B027 - LSL has threads of its own
-        """Serve the connection while no samples are due."""
+    @abstractmethod
+    def idle(self) -> None:
+        """Called while the run catches up."""
 
     def _next(self, count: int) -> tuple[Ints, Float32]:
         samples = self.sample + np.arange(count)
@@ -70,6 +72,7 @@ class LslSender(Sender):
         self.arguments = [f"lsl://{self._name}", "--markers", self._name]
         self.faults = {"dropout": self._drop, "restart": self._restart, "NaN burst": self._spoil}
         self._nan_until = self._restarts = 0
+        self._sent_at = time.monotonic()
         self._start = pylsl.local_clock()
         self._outlets = {kind: self._outlet(kind) for kind in ("EEG", "Markers")}
 
@@ -85,6 +88,14 @@ class LslSender(Sender):
         data[samples < self._nan_until] = np.nan
         jitter = self._random.uniform(-_TIMESTAMP_JITTER_S, _TIMESTAMP_JITTER_S)
         self._outlets["EEG"].push_chunk(data, self._start + samples[-1] * _TRUE_PERIOD + jitter)
+        self._sent_at = time.monotonic()
+
+    def idle(self) -> None:
+        """If a restart has cost all that was sent since, only more samples settle its markers."""
+        if time.monotonic() > self._sent_at + _LONGEST_PAUSE_S:
+            print(f"No outcome came for {_LONGEST_PAUSE_S} s, at {self.sample / RATE:.0f} s.")
+            for _ in range(2 * RATE // CHUNK):
+                self.send()
 
     def _drop(self, length: int | None = None) -> None:
         self.spoiled.append((self.sample, self.sample + (length or self._outage_length())))

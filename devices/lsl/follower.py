@@ -99,7 +99,7 @@ class Follower:
                 if self._closed:
                     break
                 if successor := self._sending_twin(streams) or self._successor(streams):
-                    self._connect(successor)
+                    self._connect(successor, streams)
         self._probes.clear()
 
     def _successor(self, streams: list[FoundStream]) -> FoundStream | None:
@@ -159,10 +159,7 @@ class Follower:
             )
         # Unread samples may show that the current stream is still sending.
         quiet = self.active.is_set() and (current.restarted or not current.waiting())
-        if len(sending) != 1 or not quiet:
-            return None
-        self._left_open |= len(probes) > 1 or (current.stream in streams and not current.restarted)
-        return sending[0]
+        return sending[0] if len(sending) == 1 and quiet else None
 
     def _inlet_for(self, stream: FoundStream) -> Inlet:
         """A twin's inlet is kept, with what it has received, unless liblsl has moved it."""
@@ -172,7 +169,12 @@ class Follower:
             inlet.subscribe()
         return inlet
 
-    def _connect(self, stream: FoundStream) -> None:
+    def _connect(self, stream: FoundStream, seen: list[FoundStream]) -> None:
+        # Judged anew each time, as one look that spans a restart sees the old stream as open.
+        old = self._current
+        self._left_open = len(self._probes) > 1 or bool(
+            old and old.stream in seen and not old.restarted
+        )
         try:
             inlet = self._inlet_for(stream)
             offset = inlet.first_clock_offset()
