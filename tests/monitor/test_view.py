@@ -13,13 +13,14 @@ from rtstpe.monitor import launch, theme
 from rtstpe.network.subscriber import Subscriber
 from tests.support.display import window_of, xvfb
 from tests.support.monitor_operator import text
-from tests.support.processes import free_endpoint, wait_until
+from tests.support.processes import WINE, free_endpoint, wait_until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="X11 and its libraries")
 
 
 def environment(display=None, **more):
-    kept = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    dropped = () if WINE else ("DISPLAY", "WAYLAND_DISPLAY")  # Wine's desktop is an X display.
+    kept = {k: v for k, v in os.environ.items() if k not in dropped}
     return kept | ({"DISPLAY": display, "QT_QPA_PLATFORM": "xcb"} if display else {}) | more
 
 

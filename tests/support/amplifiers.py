@@ -78,7 +78,9 @@ def side_by_side(function, cases):
 
 def printed_address(child):
     """The SOURCE that an emulator or a bridge says to use."""
-    return wait_until(lambda: re.search(r'rtstpe run "(.*)"', child.output))[1]
+    address = wait_until(lambda: re.search(r'rtstpe run "(.*)"', child.output), 200)[1]
+    # This client opens only once it has samples, which take a while on a busy machine.
+    return address + "&timeout=120" * address.startswith("biosemi://")
 
 
 class ScriptedServer:

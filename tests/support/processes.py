@@ -1,5 +1,6 @@
 """Child processes, ports and waiting, for tests that use the product from outside."""
 
+import ctypes
 import random
 import signal
 import socket
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 import psutil
 
 WINDOWS = sys.platform == "win32"
+WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 # Windows sends Ctrl-C to a whole console, so this joins the child's and ignores the event itself.
 # Wine 8's console cannot send Ctrl-Break. There this starts the thread that Windows' would.
 _PRESS_CTRL_C = """import ctypes, signal, sys
