@@ -70,7 +70,7 @@ def test_the_curry_emulator_lists_each_trigger_as_an_event(commands):
 def test_the_default_biosemi_passes_the_checks_and_fits_its_cap(commands):
     emulator = commands.start("emulate", "biosemi", "--port", 0)
     address = printed_address(emulator)
-    assert address.endswith("?channels=64&rate=2048") and "--montage biosemi64" in emulator.output
+    assert '?channels=64&rate=2048" --montage biosemi64' in emulator.output
     with open_source(address, Settings(montage="biosemi64")) as source:
         items = read_samples(source, 2048)
     assert not of(items, Break)

@@ -23,7 +23,7 @@ def test_a_script_gets_its_output_while_the_window_shows_the_averages(renderer, 
     command += ["--methods", "wavelet", "--publish", endpoint, "--out", str(tmp_path)]
     windows = []
     try:
-        done = subprocess.run(command, env=env, capture_output=True, timeout=200)
+        done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, timeout=200)
         assert done.returncode == 0 and b"Results are in" in done.stdout, done.stderr
     finally:
         for process in psutil.process_iter(["environ"]):
