@@ -38,6 +38,7 @@ def _open(dialog: QDialog) -> None:
 
 def _save(window: Shell, content: bytes, suffix: str, done: Callable[[str], str]) -> None:
     def write(name: str) -> None:
+        name = str(Path(name))  # Qt writes forward slashes on Windows too.
         try:
             Path(name).write_bytes(content)
         except OSError as error:

@@ -83,14 +83,15 @@ class Child(subprocess.Popen):
     def stalled(self):
         """The process stands still meanwhile."""
         process = psutil.Process(self.pid)
+        process.suspend()  # First, as listing its children can take seconds.
         # On Windows, a virtual environment's python.exe only starts the real one.
-        stopped = [process, *(process.children() if WINDOWS else ())]
-        for each in stopped:
+        children = process.children() if WINDOWS else []
+        for each in children:
             each.suspend()
         try:
             yield
         finally:
-            for each in stopped:
+            for each in (process, *children):
                 each.resume()
 
     def finish(self, status=0, timeout=200):
