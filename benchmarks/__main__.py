@@ -18,6 +18,7 @@ GROUPS = {
         "contrasts",
         "blinks",
         "blinks_real",
+        "blinks_paradigms",
         "spatial_patterns",
         "paradigms",
         "detection",

@@ -34,6 +34,14 @@ class BlinkAdviser:
                     f"trials.csv marks all such trials. {remedy} keeps blinks out of the results.",
                     NoticeCause.BLINKS,
                 )
+        if outcome.blink is None and outcome.outcome == "accepted" and self._can_correct:
+            counts["unchecked"] += 1
+            if counts["unchecked"] == 1:
+                yield Notice(
+                    f"Trial {outcome.trial} could not be checked for blinks, as all frontal and "
+                    "EOG channels were bad. Check them, or name others with --eog.",
+                    NoticeCause.BLINKS,
+                )
         causes = (Cause.BLINK, Cause.EYE_MOVEMENT) if self._corrects else _BY_THE_EYES
         counts["lost"] += outcome.cause in causes and bool(outcome.blink or self._corrects)
         many = _MANY_WHILE_CORRECTING if self._corrects else _MANY

@@ -84,6 +84,13 @@ def test_a_noisy_frontal_electrode_is_still_found_among_blinks(smoothing):
     assert [at for at, each in enumerate(result.outcomes) if each != "accepted" and at] == BLINKING
 
 
+def test_trials_that_cannot_be_checked_are_not_accepted_in_silence():
+    scene = blinking()
+    scene = scene.only(np.isin(scene.info.names, ["Fp1", "Cz", "C3", "C4", "Pz", "Oz"]))
+    result = played(scene, scene.data[: 10 * eyes.SFREQ], bad="Fp1", blinks="correct")
+    assert result.warnings.count("Trial 0 could not be checked for blinks") == 1
+
+
 def numbered(scene):
     names = tuple(Channel(f"E{number}") for number in range(len(scene.eeg)))
     return replace(scene, info=replace(scene.info, channels=names))
