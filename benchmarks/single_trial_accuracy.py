@@ -2,13 +2,14 @@
 
 python -m benchmarks.single_trial_accuracy [SECTION ...]
 
-The sections are targets, fresh, neighbours, methods and others. With none named, all are run.
+The sections are targets, fresh, neighbours, together, methods and others. With none, all are run.
 """
 
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -61,12 +62,13 @@ def score(estimates: Float64, amplitude_uv: Float64, latency_ms: Float64) -> Fig
     )
 
 
-def measures_of(trials: list[Trial]) -> Float64:
-    """4 x trials x components, of the first channel."""
+def measures_of(trials: list[Trial], channel: int = 0) -> Float64:
+    """Fields of `Measures` x trials x components."""
     rows = [
         [np.nan if each is None else each for each in vars(t.measures).values()] for t in trials
     ]
-    return np.array([np.broadcast_arrays(*row) for row in rows], np.float64)[..., 0].swapaxes(0, 1)
+    fields = np.array([np.broadcast_arrays(*row) for row in rows], np.float64)
+    return fields[..., channel].swapaxes(0, 1)
 
 
 def runs(
@@ -129,7 +131,7 @@ def measure(
 
 
 def values(table: Table, method: str, figure: str, component: int = 0) -> Float64:
-    return np.array([getattr(table[method][snr][component], figure) for snr in SNRS])
+    return np.array([getattr(table[method][snr][component], figure) for snr in table[method]])
 
 
 def cell(table: Table, method: str, figure: str, component: int = 0) -> str:
@@ -169,62 +171,79 @@ def targets() -> None:
     print_table(["N100", "Measured", "Ceiling", "Bayes", "Must", "Aim"], rows)
 
 
-def latency_rs(eeg: Background, subject: int, mode: str) -> list[float]:
-    """The N100's latency r in 40 runs at SNR 0.2, which are the channels of one recording.
+def side_by_side(
+    response: Response, count: int, snrs: tuple[float, ...] = SNRS, **changes: object
+) -> Table:
+    """`template` in ``count`` runs on each background, with seeds that no constant was chosen on.
 
-    Each has its own responses, and starts at its own place in the background.
+    For speed, the runs are the channels of one recording. Each has its own responses, and starts
+    at its own place in the background.
     """
-    rng, response = np.random.default_rng([subject, 1000]), truth.PAPER
-    noise = truth.scaled(eeg, response, 0.2).samples[0]
-    onsets = eeg.onsets(rng, truth.N_TRIALS, INTERVAL_S)
-    draws = [response.draw(rng, len(onsets)) for _ in range(40)]
-    rows = [
-        np.roll(noise, rng.integers(len(noise))) + response.trace(eeg, onsets, *each)
-        for each in draws
-    ]
-    joined = Background(tuple(f"Run{n}" for n in range(len(rows))), eeg.sfreq, np.array(rows))
-    results, _ = truth.process(
-        joined, onsets, Settings(methods="template", mode=mode, reject="off")
-    )
-    trials = truth.trials_of(results, "template")[FIRST_SCORED:]
-    numbers, rs = [each.trial for each in trials], []
-    found = np.array([each.measures.latency_ms[0] for each in trials])
-    for (sizes, delays_ms), latency in zip(draws, found.T, strict=True):
-        scored = (sizes[numbers, 0] > 0) & np.isfinite(latency)
-        rs.append(np.corrcoef(latency[scored], delays_ms[numbers, 0][scored])[0, 1])
-    return rs
+    settings = Settings(methods="template", reject="off", **changes)
+    backgrounds, found = cz(), defaultdict(list)
+    clean = CleanResponses(backgrounds[0], response, settings)
+    for (subject, eeg), snr in product(enumerate(backgrounds), snrs):
+        rng = np.random.default_rng([subject, 1000])
+        noise = truth.scaled(eeg, response, snr).samples[0]
+        onsets = eeg.onsets(rng, truth.N_TRIALS, INTERVAL_S)
+        draws = [response.draw(rng, len(onsets)) for _ in range(count)]
+        rows = [
+            np.roll(noise, rng.integers(len(noise))) + response.trace(eeg, onsets, *each)
+            for each in draws
+        ]
+        joined = Background(tuple(f"Run{n}" for n in range(count)), eeg.sfreq, np.array(rows))
+        trials = truth.trials_of(truth.process(joined, onsets, settings)[0], "template")
+        trials = trials[FIRST_SCORED:]
+        peak_uv, peak_ms = clean.peaks(settings, trials[0].sfreq)
+        for run, (sizes, delays_ms) in enumerate(draws):
+            kept = [each for each in trials if np.isfinite(each.measures.latency_ms[:, run]).all()]
+            numbers = [each.trial for each in kept]
+            true = sizes[numbers] * peak_uv, delays_ms[numbers] + peak_ms
+            estimates = measures_of(kept, run).transpose(2, 0, 1)
+            parts = zip(estimates, true[0].T, true[1].T, strict=True)
+            found[snr].append([astuple(score(*part)) for part in parts])
+    means = {snr: [Figures(*part) for part in np.mean(each, axis=0)] for snr, each in found.items()}
+    return {"template": means}
 
 
 def fresh() -> None:
-    """200 runs, with seeds on which no constant was chosen."""
+    """200 runs at SNR 0.2."""
     rows = []
     for mode in MODES:
-        rs = np.array([latency_rs(eeg, subject, mode) for subject, eeg in enumerate(cz())])
-        r, error = rs.mean(), rs.std() / np.sqrt(rs.size)
-        each = " ".join(f"{value:.2f}" for value in rs.mean(axis=1))
-        rows.append([mode, f"{r:.3f} ± {error:.3f}", each, verdict(r >= 0.53), verdict(r >= 0.58)])
-    print_table(["Mode", "`template` latency r at SNR 0.2", "By recording", "0.53", "0.58"], rows)
+        table = side_by_side(truth.PAPER, 40, (0.2,), mode=mode)
+        r = values(table, "template", "latency_r")[0]
+        cells = [cell(table, "template", figure) for figure in FIGURES]
+        rows.append([f"`template`, {mode}", *cells, verdict(r >= 0.53), verdict(r >= 0.58)])
+    print_table(["N100 at SNR 0.2", *FIGURES, "Latency r of 0.53", "Of 0.58"], rows)
 
 
 def neighbours() -> None:
-    """The weaker of two waves that vary independently, and the N100 where they vary together."""
-    rows = []
-    for method, backgrounds, seeds in (("template", cz(), 2), ("spatial", truth.eegmat(), 1)):
-        for mode in MODES:
-            table = measure(backgrounds, truth.UNCOUPLED, method, seeds, mode=mode)
+    """Two waves that vary independently, of which the P200 is the weaker."""
+    for mode in MODES:
+        rows = []
+        for method, table in (
+            ("template", side_by_side(truth.UNCOUPLED, 8, mode=mode)),
+            ("spatial", measure(truth.eegmat(), truth.UNCOUPLED, "spatial", 1, mode=mode)),
+        ):
             least = [min(values(table, method, figure, 1)) for figure in FIGURES[2:]]
             met = verdict(least[0] >= 0.85 and min(least[1:]) >= 0.9)
             for index, name in enumerate(("N100", "P200")):
                 cells = [cell(table, method, figure, index) for figure in FIGURES]
-                rows.append([f"Independent, {name}", f"`{method}`, {mode}", *cells, met * index])
-    for name, response, index in (
-        ("Together, N100", truth.PAPER, 0),
-        ("Independent, P200", truth.UNCOUPLED, 1),
+                rows.append([f"`{method}`, {name}", *cells, met * index])
+        print_table([f"Independent waves, {mode}", *FIGURES, "0.85 and 90 %"], rows)
+
+
+def together() -> None:
+    """What ``--template-together`` gains where waves vary together, and loses where they do not."""
+    rows = []
+    for name, response, index, on in (
+        ("Varying together, N100", truth.PAPER, 0, False),
+        ("The same, `--template-together`", truth.PAPER, 0, True),
+        ("Independent, P200, `--template-together`", truth.UNCOUPLED, 1, True),
     ):
-        table = measure(cz(), response, "template", 2, template_together=True)
-        cells = [cell(table, "template", figure, index) for figure in FIGURES]
-        rows.append([name, "`--template-together`", *cells, ""])
-    print_table(["Waves", "Method", *FIGURES, "0.85 and 90 %"], rows)
+        table = side_by_side(response, 8, template_together=on)
+        rows.append([name, *(cell(table, "template", figure, index) for figure in FIGURES)])
+    print_table(["Waves", *FIGURES], rows)
 
 
 def methods() -> None:
@@ -254,7 +273,7 @@ def others() -> None:
 
 def main() -> None:
     print(f"Each cell is SNR {SNRS[0]} / {SNRS[1]}, from accepted trial {FIRST_SCORED} on.\n")
-    for section in (targets, fresh, neighbours, methods, others):
+    for section in (targets, fresh, neighbours, together, methods, others):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()
 
