@@ -14,7 +14,6 @@ GROUPS = {
         "denoising_quality",
         "single_trial_accuracy",
         "conditions",
-        "spatial_patterns",
         "contrasts",
         "blinks",
         "blinks_real",

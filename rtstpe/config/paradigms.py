@@ -50,7 +50,7 @@ def _standard(
         "component": component,
         "blinks": "correct",
         "reject": 100.0,
-        "methods": ("wavelet", "template", "spatial"),
+        "methods": ("template", "spatial"),
     }
     choices = tuple(tuple(site.split("/")) for site in sites.split())
     return Paradigm(defaults, component.partition(":")[0], choices, references)
