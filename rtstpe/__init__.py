@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtstpe.methods.conformance import check_method
     from rtstpe.methods.protocol import Estimate, Estimator, Method, MethodOptions
     from rtstpe.model.items import Channel, Chunk, Marker, StreamInfo
-    from rtstpe.model.results import Decision, Flag, Measures, Outcome, Trial
+    from rtstpe.model.results import Decision, EarlyEstimate, Flag, Measures, Outcome, Trial
     from rtstpe.network.subscriber import Subscriber
     from rtstpe.run.opening import open_source
     from rtstpe.stream.source import Source
@@ -24,6 +24,7 @@ __all__ = [
     "Channel",
     "Chunk",
     "Decision",
+    "EarlyEstimate",
     "Estimate",
     "Estimator",
     "Flag",
@@ -55,7 +56,7 @@ _HOMES = {
     "methods.conformance": ["check_method"],
     "methods.protocol": ["Estimate", "Estimator", "Method", "MethodOptions"],
     "model.items": ["Channel", "Chunk", "Marker", "StreamInfo"],
-    "model.results": ["Decision", "Flag", "Measures", "Outcome", "Trial"],
+    "model.results": ["Decision", "EarlyEstimate", "Flag", "Measures", "Outcome", "Trial"],
     "network.subscriber": ["Subscriber"],
     "run.opening": ["open_source"],
     "stream.source": ["Source"],

@@ -72,7 +72,7 @@ def load(
     settings = Settings(**given)
     bar.start("Processing the recording")
     with TemporaryDirectory() as scratch:
-        unsaved = {"out": Path(scratch), "methods": (), "rule": (), "sham": False}
+        unsaved = {"out": Path(scratch), "methods": (), "rule": (), "early": (), "sham": False}
         used = settings if settings.out else settings.replace(**unsaved)
         assert used.out is not None
         if isinstance(rest, str | PathLike):

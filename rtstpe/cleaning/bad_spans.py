@@ -28,7 +28,7 @@ class RejectBadSpans:
         outcome, layout = draft.outcome, self._layout
         for span in self.spans:
             start = (outcome.onset_s if span.counted else outcome.onset) + layout.tmin
-            stop = start + layout.n_times / layout.sfreq
+            stop = start + len(draft.samples) / layout.sfreq
             if start - span.duration + _ROUNDING_S < span.onset < stop - _ROUNDING_S:
                 return Rejection(Cause.BAD_SPAN, f"marked as bad ({span.label})")
         return None

@@ -11,7 +11,7 @@ from rtstpe.errors import printable
 if TYPE_CHECKING:
     from rtstpe.network.wire import Message
 
-_USUAL_TOPICS = ("trial.", "sham.", "event", "metrics", "score", "decision", "status")
+_USUAL_TOPICS = ("trial.", "early.", "sham.", "event", "metrics", "score", "decision", "status")
 
 
 @click.command()
@@ -58,7 +58,8 @@ def _line(message: "Message") -> str:
 
 def _describe(topic: str, header: dict[str, Any]) -> str:
     if "measures" in header:
-        return _peaks(header)
+        early = f"by {1000 * header['at_s']:g} ms, " if "at_s" in header else ""
+        return early + _peaks(header)
     if topic == "event":
         line = f"{header['outcome']} at {header['onset_s']:.3f} s {header['reason']}".rstrip()
         if header.get("blink") and header["outcome"] == "accepted":
@@ -84,4 +85,5 @@ def _peaks(header: dict[str, Any]) -> str:
         for name, values in header["measures"].items()
         if None not in (values["amplitude_uv"][at], values["latency_ms"][at])
     )
-    return f"{header['channels'][at]} {', '.join(peaks) or 'bad'}{' (warm-up)' * header['warmup']}"
+    found = ", ".join(peaks) or ("no value" if "at_s" in header else "bad")
+    return f"{header['channels'][at]} {found}{' (warm-up)' * header['warmup']}"

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from rtstpe.config.early_checks import check_early_rule, check_early_times
 from rtstpe.errors import listing
 from rtstpe.events.conditions import may_be_one_label, shared_codes
 from rtstpe.events.contrasts import parse_contrasts
@@ -22,6 +23,7 @@ def check_across_stages(settings: StageSettings, methods: Sequence[str]) -> None
         raise ValueError('--stop-on-contrast needs a contrast. Add --contrast "NAME=A - B".')
     if settings.mode == "batch" and settings.window is not None:
         raise ValueError("A batch uses all trials at once. Give --window off, or --mode live.")
+    check_early_times(settings)
     _check_rules(settings, (FILTERED, *methods))
 
 
@@ -65,9 +67,13 @@ def _check_rules(settings: StageSettings, methods: Sequence[str]) -> None:
         one_channel = len(method.channels or ()) == 1 or not method.is_available
         if rule.channel is None and not one_channel:
             raise ValueError(f"The rule '{rule.name}' needs a channel, as in channel = \"Cz\".")
-        epoch_end = settings.tmax + settings.lookahead
-        if rule.deadline is not None and rule.deadline <= epoch_end:
+        if rule.is_early:
+            check_early_rule(rule, settings)
+        times = settings.times_of(rule) or (rule.at or 0,)
+        end_s = times[-1] if rule.is_early else settings.tmax + settings.lookahead
+        if rule.deadline is not None and rule.deadline <= end_s:
+            what = "its last estimate comes" if rule.is_early else "the epoch ends"
             raise ValueError(
                 f"The rule '{rule.name}' would always be late: its deadline counts from the "
-                f"stimulus, and the epoch ends at {epoch_end:g} s. Give a later deadline."
+                f"stimulus, and {what} at {end_s:g} s. Give a later deadline."
             )

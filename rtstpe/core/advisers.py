@@ -14,6 +14,7 @@ from rtstpe.core.advice import (
     unfiltered_end_s,
 )
 from rtstpe.core.blink_advice import BlinkAdviser
+from rtstpe.core.early import early_warnings
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.slow_work import SlowWork
 from rtstpe.core.wave_advice import WindowAdviser
@@ -53,6 +54,7 @@ class Advisers:
             *eyes.notices(),
             *baseline_warnings(front.layout),
             *overruled_settings(settings),
+            *early_warnings(settings, pipeline.methods.fast),
             *pipeline.failure_notices(),
         ]
         self._later: deque[Notice] = deque(maxlen=_NOTICES_KEPT - len(self.first))

@@ -48,7 +48,8 @@ class BatchCore(Core):
     mode, reading_share = "batch", _READ
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        unused = {"lookahead": 0.0, **NO_GOALS}
+        final_rules = tuple(rule for rule in settings.rule if not rule.is_early)
+        unused = {"lookahead": 0.0, "rule": final_rules, **NO_GOALS}
         super().__init__(info, settings.model_copy(update=unused))
         self.settings = self.settings.replace(**{name: getattr(settings, name) for name in unused})
         self._folder = settings.out and settings.out.expanduser()
@@ -59,6 +60,12 @@ class BatchCore(Core):
         self._cross_validated: set[str] = set()
         self._watch: Callable[[float], bool] = lambda share: False
         self._ended = False
+        if settings.early or final_rules != settings.rule:
+            text = (
+                "A batch uses the whole recording, so it makes no early estimates, and rules with "
+                "'at' or 'confidence' make no decisions. For those, use --mode live."
+            )
+            self.first_notices.append(Notice(text, NoticeCause.BATCH_MODE))
         if settings.goals:
             # The recording may well have been ended by them.
             self._progress.stopped_by_results = True

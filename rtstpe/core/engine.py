@@ -12,6 +12,7 @@ from rtstpe.config.paradigm_channels import fitted_to_cap
 from rtstpe.config.settings import Settings
 from rtstpe.core.advisers import Advisers
 from rtstpe.core.cleaning_summary import CleaningSummary
+from rtstpe.core.early import EarlyLane
 from rtstpe.core.inputs import Inputs
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.progress import Progress
@@ -39,6 +40,7 @@ from rtstpe.model.results import (
     Uncorrected,
 )
 from rtstpe.statistics.answers import RunAnswers
+from rtstpe.stream.early import EarlyCut
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
 from rtstpe.stream.windows import Window
@@ -73,8 +75,11 @@ class Core:
             front.selection, layout, settings, ready_cut=info.epoch_shape is not None
         )
         front.gives_windows = cleaning.eyes.corrects
-        self._pipeline = pipeline = TrialPipeline(layout, settings, self.failures)
-        self._rules = RuleEngine(settings.rule, layout, self.failures)
+        self._pipeline = pipeline = TrialPipeline(
+            layout, settings, self.failures, front.early_lengths
+        )
+        self._rules = RuleEngine(settings, layout, self.failures)
+        self._early = EarlyLane(layout, settings, cleaning, pipeline, self._rules)
         self._advisers = Advisers(info, settings, front, cleaning.eyes, pipeline, substitutions)
         #: Warnings that follow from the settings alone.
         self.first_notices = self._advisers.first
@@ -213,7 +218,9 @@ class Core:
 
     def _results(self, events: Iterable[Event]) -> Iterator[Step]:
         for event in events:
-            if isinstance(event, Stimulus):
+            if isinstance(event, EarlyCut):
+                yield from self._early.process(event, self._front.quality.bad)
+            elif isinstance(event, Stimulus):
                 self._progress.last_marker_s = self.seconds
                 self._expect(event)
             elif isinstance(event, Cut):
@@ -236,8 +243,10 @@ class Core:
         yield from ()
 
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
-        cleaned = self._cleaned(cut, self._front.bad_in(cut))
+        cleaned = self._cleaned(cut, bad := self._front.bad_in(cut))
         yield from self._process_epoch(cleaned)
+        if isinstance(cleaned.epoch, Epoch):
+            yield from map(self.note, self._early.learn(cut, bad))
         with self.failures.guard("cleaning"):
             self._cleaning.learn(cleaned)
             self._cleaning.update_limits()

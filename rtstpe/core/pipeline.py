@@ -44,7 +44,11 @@ class TrialPipeline:
     """
 
     def __init__(
-        self, layout: EpochLayout, settings: Settings, failures: Failures | None = None
+        self,
+        layout: EpochLayout,
+        settings: Settings,
+        failures: Failures | None = None,
+        early_lengths: tuple[int, ...] = (),
     ) -> None:
         self.failures = Failures(contain=False) if failures is None else failures
         self.sham = settings.sham
@@ -54,7 +58,8 @@ class TrialPipeline:
         chosen = [find_method(name) for name in (FILTERED, *settings.methods)]
         self.methods = ActiveMethods((method, settings.options_for(method)) for method in chosen)
         self._output_channels = {method.name: method.channels for method in chosen}
-        bank = LeftOutBank if settings.mode == "batch" else EstimatorBank
+        live = partial(EstimatorBank, early_lengths=early_lengths)
+        bank = LeftOutBank if settings.mode == "batch" else live
         self._new_bank = partial(bank, self.methods, layout, settings.window)
         self._removals = RemovalAdviser(layout)
         self.reset()
@@ -78,6 +83,10 @@ class TrialPipeline:
             first = not self._banks
             self._banks[group] = self._first_bank if first else self._new_bank()
         return self.statistics.expect(condition), self._banks[group]
+
+    def bank_of(self, condition: str) -> EstimatorBank:
+        """Unlike `expect`, it does not make the condition one of the run's. It may be unknown."""
+        return self._banks.get(self._group_of(condition)) or self._new_bank()
 
     def fit(self, epochs: Iterable[Epoch]) -> None:
         """In batch mode, show the methods all the epochs that `process` will get."""

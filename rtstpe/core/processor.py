@@ -12,6 +12,7 @@ from rtstpe.core.slow_work import InlineLane, Step, drive
 from rtstpe.model.items import Item, StreamInfo
 from rtstpe.model.results import (
     Decision,
+    EarlyDue,
     FastLaneDone,
     Measures,
     MetricsChanged,
@@ -121,7 +122,7 @@ class Processor:
         core.failures.latest = None
         results, self._unreturned = self._unreturned, []
         for result in chain(drive(steps, core, self._lane), core.alarms()):
-            if not isinstance(result, FastLaneDone | MetricsChanged | Uncorrected):
+            if not isinstance(result, FastLaneDone | EarlyDue | MetricsChanged | Uncorrected):
                 results.append(_copied(result) if isinstance(result, Trial) else result)
             if isinstance(result, Decision):
                 for callback in self._callbacks:

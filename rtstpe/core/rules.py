@@ -1,14 +1,12 @@
 """Closed-loop rules. Every trial that a rule covers gets exactly one decision."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from rtstpe.channels.names import find_channel
+from rtstpe.core.judging import History, reading
 from rtstpe.errors import InputError, listing
 from rtstpe.events.labels import code_of
 from rtstpe.events.stimuli import Stimulus
@@ -17,30 +15,10 @@ from rtstpe.model.causes import NoticeCause
 from rtstpe.model.failures import Failures
 from rtstpe.model.items import Change, Notice
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import Decision, DecisionStatus, Outcome, Skipped, Trial
+from rtstpe.model.results import Decision, DecisionStatus, EarlyEstimate, Outcome, Skipped, Trial
 from rtstpe.settings.rule import Rule
+from rtstpe.settings.stages import StageSettings
 from rtstpe.text.validation import validated
-
-_MIN_HISTORY = 10
-
-
-class _History:
-    """The values and threshold crossings of the trials that a rule judged before its deadline."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.values: deque[float] = deque(maxlen=rule.history)
-        self.hits: deque[bool] = deque(maxlen=rule.n)
-        self.fired_at_s = -math.inf
-
-    def limit(self, rule: Rule) -> float | None:
-        """The fixed threshold, or a percentile or mean + z * SD of the history; None if short."""
-        if rule.threshold is not None:
-            return rule.threshold
-        if len(self.values) < min(_MIN_HISTORY, rule.history):
-            return None
-        if rule.percentile is not None:
-            return float(np.percentile(self.values, rule.percentile))
-        return float(np.mean(self.values) + (rule.z or 0.0) * np.std(self.values, ddof=1))
 
 
 @dataclass
@@ -49,16 +27,21 @@ class _Pending:
 
     stimulus: Stimulus
     rule: Rule
-    history: _History
+    history: History
     #: Empty until the outcome, if it depends on other events.
     condition: str
 
-    def decision(self, status: DecisionStatus) -> Decision:
+    #: The seconds of signal after the stimulus that it has seen.
+    at_s: float | None = None
+
+    def decision(self, status: DecisionStatus, **judged: Any) -> Decision:
         return Decision(
             rule=self.rule.name,
             trial=self.stimulus.trial,
             condition=self.condition,
             status=status,
+            at_s=self.rule.deadline if status == "late" else self.at_s,
+            **judged,
         )
 
 
@@ -78,7 +61,8 @@ def _row_of(rule: Rule, layout: EpochLayout) -> int:
 class RuleEngine:
     """Only missed deadlines depend on the wall clock. They are recorded, so replay repeats them."""
 
-    def __init__(self, rules: tuple[Rule, ...], layout: EpochLayout, failures: Failures) -> None:
+    def __init__(self, settings: StageSettings, layout: EpochLayout, failures: Failures) -> None:
+        rules = settings.rule
         self.rules = {rule.name: rule for rule in rules}
         self._failures = failures
         #: The rules of a replay that differ from the run's, and whether the user has been told.
@@ -88,11 +72,13 @@ class RuleEngine:
         #: For each rule and marker, whether the marker's condition was still open by then.
         self._recorded_late: dict[tuple[str, float], bool] = {}
         self._rows = {rule.name: _row_of(rule, layout) for rule in rules}
+        self._times = {rule.name: settings.times_of(rule) for rule in rules if rule.is_early}
+        self._end_s = round(settings.tmax + settings.lookahead, 6)
         self._open: dict[tuple[str, int], _Pending] = {}
         self.reset()
 
     def reset(self) -> None:
-        self._histories = {name: _History(rule) for name, rule in self.rules.items()}
+        self._histories = {name: History(rule) for name, rule in self.rules.items()}
 
     def changed_rule(self, name: str, value: float) -> Rule:
         """A rule with another threshold, percentile or z, whichever it has."""
@@ -131,29 +117,41 @@ class RuleEngine:
                 pending = _Pending(stimulus, rule, self._histories[name], stimulus.condition)
                 self._open[name, stimulus.trial] = pending
 
+    def on_early(
+        self, outcome: Outcome, at_s: float, estimate: EarlyEstimate | None
+    ) -> Iterator[Decision]:
+        """Call it with each method's estimate for this time, and then with None."""
+        for name, times in self._times.items():
+            pending = self._open.get((name, outcome.trial))
+            if not pending or at_s not in times:
+                continue
+            if estimate and estimate.method != pending.rule.method:
+                continue
+            self._update(pending, outcome, at_s)
+            covered = _covers(pending.rule, outcome.condition)
+            decision = self._decision(pending, estimate if covered else None, at_s == times[-1])
+            if decision:
+                del self._open[name, outcome.trial]
+                yield decision
+
     def on_outcome(self, outcome: Outcome) -> Iterator[Decision]:
+        whole = outcome.outcome in ("accepted", "artifact", "unmatched")
         for name, rule in self.rules.items():
             if pending := self._open.get((name, outcome.trial)):
-                # Fixed now, so that a change made while iICA works cannot reach this trial.
-                pending.rule, pending.history = rule, self._histories[name]
-                if not self._recorded_late.get((name, pending.stimulus.key)):
-                    pending.condition = outcome.condition
-                if outcome.outcome != "accepted" or not _covers(rule, outcome.condition):
+                self._update(pending, outcome, self._end_s if whole else None)
+                usable = outcome.outcome == "accepted" and _covers(rule, outcome.condition)
+                if rule.is_early or not usable:
                     del self._open[name, outcome.trial]
-                    yield pending.decision("late" if self._was_late(pending) else "rejected")
+                    yield self._unjudged(pending)
 
     def on_trial(self, trial: Trial) -> Iterator[Decision]:
         for pending in self._take(trial.trial, trial.method):
-            decision = pending.decision("late" if self._was_late(pending) else "rejected")
-            if decision.status != "late":
-                with self._failures.guard("rules"):
-                    decision = self._judge(pending, trial)
-            yield decision
+            yield self._decision(pending, trial, must=True) or self._unjudged(pending)
 
     def on_skipped(self, skipped: Skipped) -> Iterator[Decision]:
         for pending in self._take(skipped.trial, skipped.method):
             if skipped.disabled:
-                yield pending.decision("late" if self._was_late(pending) else "rejected")
+                yield self._unjudged(pending)
             else:
                 yield self._newly_late(pending)
 
@@ -161,7 +159,7 @@ class RuleEngine:
         """Decide "rejected" where an exception has cost a trial, or all trials, their measures."""
         keys = [key for key in self._open if trial in (None, key[1])]
         for pending in [self._open.pop(key) for key in keys]:
-            yield pending.decision("late" if self._was_late(pending) else "rejected")
+            yield self._unjudged(pending)
 
     def expire(self, now: float) -> Iterator[Decision]:
         """Decide "late" wherever the deadline has passed. ``now`` is on the stimuli's clock."""
@@ -185,31 +183,43 @@ class RuleEngine:
         self.newly_late.append(Change("late", arguments))
         return pending.decision("late")
 
-    def _judge(self, pending: _Pending, trial: Trial) -> Decision:
+    def _update(self, pending: _Pending, outcome: Outcome, at_s: float | None) -> None:
+        name = pending.rule.name
+        # Fixed now, so that a change made while iICA works cannot reach this trial.
+        pending.rule, pending.history, pending.at_s = self.rules[name], self._histories[name], at_s
+        if not self._recorded_late.get((name, pending.stimulus.key)):
+            pending.condition = outcome.condition
+
+    def _unjudged(self, pending: _Pending) -> Decision:
+        return pending.decision("late" if self._was_late(pending) else "rejected")
+
+    def _decision(
+        self, pending: _Pending, trial: Trial | EarlyEstimate | None, must: bool
+    ) -> Decision | None:
+        """None if the rule is not sure yet, unless it ``must`` decide."""
+        if trial is not None and not self._was_late(pending):
+            with self._failures.guard("rules"):
+                return self._judge(pending, trial, must)
+        return self._unjudged(pending) if must else None
+
+    def _judge(
+        self, pending: _Pending, trial: Trial | EarlyEstimate, must: bool
+    ) -> Decision | None:
         rule, history = pending.rule, pending.history
-        measures = trial.measures
-        values = measures.amplitude_uv if rule.measure == "amplitude" else measures.latency_ms
-        at = trial.components.index(rule.component), self._rows[rule.name]
-        value = float(values[at])
-        if trial.warmup:
-            return pending.decision("warmup")
-        if math.isnan(value) or (measures.flag is not None and measures.flag[at]):
-            return pending.decision("rejected")
-        limit = history.limit(rule)
-        history.values.append(value)
+        measured, limit = reading(rule, trial, self._rows[rule.name]), history.limit(rule)
+        if trial.warmup or math.isnan(measured.value):
+            return pending.decision("warmup" if trial.warmup else "rejected") if must else None
+        confidence = measured.confidence(limit) if rule.confidence and limit is not None else None
+        if not must and (confidence or 0) < (rule.confidence or 1):
+            return None
+        history.values.append(measured.value)
         if limit is None:
             return pending.decision("warmup")
-        history.hits.append(value > limit if rule.when == "above" else value < limit)
-        refractory = round(trial.onset_s - history.fired_at_s, 6) < rule.refractory
-        fired = not refractory and sum(history.hits) >= rule.k
-        if fired:
-            history.fired_at_s = trial.onset_s
-        return Decision(
-            rule=rule.name,
-            trial=trial.trial,
-            condition=trial.condition,
-            status="refractory" if refractory else "ok",
+        refractory, fired = history.judge(rule, measured.value, limit, trial.onset_s)
+        return pending.decision(
+            "refractory" if refractory else "ok",
             fired=fired,
-            value=value,
+            value=measured.value,
             threshold=limit,
+            confidence=confidence,
         )

@@ -39,6 +39,9 @@ class Stimulus:
     index: int | None = None
     #: It is not matched with a sample until this many samples have arrived.
     hold_until: int = 0
+    #: How many samples had arrived when it became known, and how many early cuts it has had.
+    known_at: int = 0
+    early_given: int = 0
     #: Its condition is beyond `MAX_CONDITIONS`, so the trial is rejected.
     surplus: bool = False
     #: Its onset in seconds from the run's first sample, for the limits of time. None if unknown.

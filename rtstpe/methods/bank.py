@@ -11,7 +11,7 @@ from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.protocol import Estimate, Job, Method, MethodOptions
 from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import Epoch, Measures, Trial
+from rtstpe.model.results import Epoch, Measures, Trial, early_topic
 from rtstpe.model.trial_set import with_channels
 from rtstpe.numerics.linear_measures import LinearMeasures, LinearValues
 from rtstpe.numerics.peaks import measure_peaks
@@ -30,6 +30,9 @@ class ActiveMethods:
         #: The failures that the user has not yet been told of.
         self.unreported: deque[str] = deque()
 
+    def gives_early(self, name: str) -> bool:
+        return name not in self.failures and early_topic(name) not in self.failures
+
     def attempt(self, name: str, call: Callable[..., Value], *arguments: Any) -> Value | None:
         """What the call gives; None if this method fails in it, or has failed before."""
         if name in self.failures:
@@ -45,12 +48,23 @@ class ActiveMethods:
 class EstimatorBank:
     """One estimator of each method. They all learn from the same trials, one at a time."""
 
-    def __init__(self, methods: ActiveMethods, layout: EpochLayout, window: int | None) -> None:
+    def __init__(
+        self,
+        methods: ActiveMethods,
+        layout: EpochLayout,
+        window: int | None,
+        early_lengths: tuple[int, ...] = (),
+    ) -> None:
         self._methods, self._attempt = methods, methods.attempt
         self._layout, self._window = layout, window
         #: These combine channels into their own, so they do not get the redundant ones.
         self._combining = {m.name for m, _ in methods.chosen if m.channels and layout.redundant}
         self._estimators = {method.name: self._build(method, own) for method, own in methods.chosen}
+        self._early = {
+            method.name: self._build_early(method, own, early_lengths)
+            for method, own in methods.chosen
+            if early_lengths and method.early
+        }
         self._linear = LinearMeasures(layout, len(layout.channels), window)
         #: For the methods that have channels of their own, and do not measure those themselves.
         self._own_linear: dict[str, LinearMeasures] = {}
@@ -61,6 +75,18 @@ class EstimatorBank:
     def plan(self, name: str, epoch: Epoch) -> Job | None:
         given = *self._input(name, epoch), epoch.outcome.trial
         return self._attempt(name, lambda: self._estimators[name].plan(*given))
+
+    def apply_early(self, name: str, epoch: Epoch) -> Measures | None:
+        """None in the warm-up, and if the method or its early part has failed."""
+        if name in self._methods.failures:
+            return None
+        return self._attempt(early_topic(name), self._call_early, name, "apply", epoch)
+
+    def learn_early(self, epoch: Epoch) -> None:
+        """``epoch`` is the forward-filtered form of the one that `learn` has just had."""
+        for name in self._early:
+            if name not in self._methods.failures:
+                self._attempt(early_topic(name), self._call_early, name, "learn", epoch)
 
     def linear_values(self, epoch: Epoch) -> LinearValues:
         return self._linear.measure(epoch.data, epoch.good)
@@ -111,6 +137,16 @@ class EstimatorBank:
         if method.name in BUILT_IN:
             return method.build(self._layout_for(method), options)
         return self._attempt(method.name, method.build, self._layout_for(method), options)
+
+    def _build_early(self, method: Method, options: MethodOptions, lengths: tuple[int, ...]) -> Any:
+        """It fails under a name of its own, so that the method's final results go on."""
+        if method.early is None or method.name in self._methods.failures:
+            return None
+        given = self._estimators[method.name], self._layout_for(method), options, lengths
+        return self._attempt(early_topic(method.name), method.early, *given)
+
+    def _call_early(self, name: str, verb: str, epoch: Epoch) -> Any:
+        return getattr(self._early[name], verb)(*self._input(name, epoch))
 
     def _layout_for(self, method: Method) -> EpochLayout:
         layout = self._layout

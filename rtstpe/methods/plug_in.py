@@ -81,7 +81,13 @@ def guarded(method: Method) -> Method:
         assert method.batch is not None
         return _checked(method.batch(trials.copy(), layout, options), trials.shape, "its batch")
 
-    return replace(method, build=build, batch=method.batch and batch)
+    def early(
+        final: _GuardedEstimator, layout: EpochLayout, options: Any, lengths: tuple[int, ...]
+    ) -> _GuardedEarly:
+        assert method.early is not None
+        return _GuardedEarly(method.early(final._inner, layout, options, lengths), final)
+
+    return replace(method, build=build, batch=method.batch and batch, early=method.early and early)
 
 
 def _checked(values: Any, shape: tuple[int, ...], what: str, finite: bool = True) -> Float32:
@@ -153,6 +159,23 @@ class _GuardedLeavingOut(_GuardedEstimator):
 
     def plan_left_out(self, trial: Float32, good: Bools, number: int) -> Job | None:
         return self._guarded_job(self._inner.plan_left_out(trial.copy(), good.copy(), number))
+
+
+@dataclass(frozen=True)
+class _GuardedEarly:
+    inner: Any
+    final: _GuardedEstimator
+
+    def apply(self, samples: Float32, good: Bools) -> Measures | None:
+        measures = self.inner.apply(samples.copy(), good.copy())
+        if measures is not None and not isinstance(measures, Measures):
+            raise MethodError(
+                f"early apply gave a {type(measures).__name__}, and no rtstpe.Measures"
+            )
+        return measures and self.final._checked_measures(measures)
+
+    def learn(self, trial: Float32, good: Bools) -> None:
+        self.inner.learn(trial.copy(), good.copy())
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,16 @@ class SlowEstimator(Protocol):
     def learn(self, trial: Float32, good: Bools) -> None: ...
 
 
+class EarlyEstimator(Protocol):
+    """What `Method.early` builds. Its samples are cleaned, but have only been filtered forward."""
+
+    def apply(self, samples: Float32, good: Bools) -> Measures | None:
+        """Measure an epoch's first samples, on the final values' scale. None in the warm-up."""
+
+    def learn(self, trial: Float32, good: Bools) -> None:
+        """Take in a whole epoch, just after the final estimator has."""
+
+
 #: Every trial of a recording with its ``good``. It may be iterated more than once, from the disk.
 Epochs = Iterable[tuple[Float32, Bools]]
 
@@ -178,6 +188,9 @@ class Method:
     has_trend : bool
         After ``learn``, the estimator's ``trend_values`` holds the trial's amplitudes and
         latencies, free of any drift from learning, with shape (2, n_components, n_channels).
+    early : callable or None
+        ``early(estimator, layout, options, lengths)`` builds what gives the estimates of
+        ``--early`` (see docs/plug-ins.md). It may read the `Estimator`, and must not change it.
 
     Examples
     --------
@@ -203,6 +216,7 @@ class Method:
     uses_components: Callable[[Any], bool] = lambda options: True
     metrics: tuple[str, ...] = ()
     has_trend: bool = False
+    early: Callable[[Any, EpochLayout, Any, tuple[int, ...]], EarlyEstimator] | None = None
 
     @property
     def is_available(self) -> bool:

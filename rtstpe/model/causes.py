@@ -109,3 +109,4 @@ class NoticeCause(StrEnum):
     REPEATED_MARKERS = auto()
     LABELS = auto()
     PARADIGM = auto()
+    EARLY = auto()

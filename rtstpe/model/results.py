@@ -211,6 +211,47 @@ class Trial:
     in_phase: Bools | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class EarlyEstimate:
+    """One method's measures of a trial whose epoch is still being recorded.
+
+    Attributes
+    ----------
+    at_s : float
+        It rests on the signal up to this many seconds after the stimulus.
+    condition : str
+        Empty if it depends on an event that may yet come.
+    measures : Measures
+        On the scale of the final ones. NaN in the warm-up, and for a component still to come.
+    trial, onset, onset_s, method, channels, sfreq, tmin, components, warmup, bad
+        As in a `Trial`.
+
+    Examples
+    --------
+    >>> import rtstpe
+    >>> settings = rtstpe.Settings(methods="template", channels="Cz", early=[0.15, 0.2])
+    >>> with rtstpe.open_source("sim://?trials=1&blinks=0") as source:
+    ...     processor = rtstpe.Processor(source.info, settings)
+    ...     results = [result for item in source for result in processor.push(item)]
+    >>> [result.at_s for result in results if isinstance(result, rtstpe.EarlyEstimate)]
+    [0.15, 0.2]
+    """
+
+    trial: int
+    condition: str
+    onset: float
+    onset_s: float
+    method: str
+    at_s: float
+    channels: tuple[str, ...]
+    sfreq: float
+    tmin: float
+    components: tuple[str, ...]
+    measures: Measures
+    warmup: bool
+    bad: tuple[str, ...] = ()
+
+
 #: The method that changes nothing. Every run has it, and the others are compared with it.
 FILTERED = "filtered"
 
@@ -218,6 +259,10 @@ FILTERED = "filtered"
 def trial_topic(method: str, sham: bool) -> str:
     """The name of a method's trials, in messages and in a run's store."""
     return f"{'sham' if sham else 'trial'}.{method}"
+
+
+def early_topic(method: str) -> str:
+    return f"early.{method}"
 
 
 @dataclass(frozen=True)
@@ -262,6 +307,12 @@ class Decision:
     fired : bool
     value, threshold : float or None
         What was compared with what, in microvolts or milliseconds.
+    at_s : float or None
+        When it was made, in seconds of signal after the stimulus: an early time, the epoch's end,
+        or the deadline that passed. None if the trial had no whole epoch.
+    confidence : float or None
+        For a rule that asks for one: the probability that the truth is on the value's side of the
+        threshold.
 
     Examples
     --------
@@ -282,6 +333,8 @@ class Decision:
     fired: bool = False
     value: float | None = None
     threshold: float | None = None
+    at_s: float | None = field(default=None, compare=False)
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)
@@ -308,9 +361,16 @@ class FastLaneDone:
     """A trial's urgent results are out, and milliseconds of other work follow."""
 
 
+@dataclass(frozen=True)
+class EarlyDue:
+    """The rules judge an early estimate next, so a live run must tell them the time."""
+
+
 Result = (
     Outcome
     | Trial
+    | EarlyEstimate
+    | EarlyDue
     | Uncorrected
     | Score
     | Decision

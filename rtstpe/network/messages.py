@@ -7,11 +7,13 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import (
     FLAG_NAMES,
     Decision,
+    EarlyEstimate,
     Metrics,
     Outcome,
     Score,
     Trial,
     Uncorrected,
+    early_topic,
     trial_topic,
 )
 from rtstpe.network.wire import Message
@@ -24,10 +26,20 @@ def plain_message(result: Outcome | Score | Decision) -> Message:
 
 
 def trial_message(trial: Trial) -> Message:
+    header = _trial_header(trial) | {"in_phase": trial.in_phase}
+    return Message(trial_topic(trial.method, trial.sham), header, trial.data)
+
+
+def early_message(estimate: EarlyEstimate) -> Message:
+    header = _trial_header(estimate) | {"in_phase": None, "at_s": estimate.at_s}
+    return Message(early_topic(estimate.method), header)
+
+
+def _trial_header(trial: Trial | EarlyEstimate) -> dict[str, Any]:
     measures = {name: rows for name, rows in vars(trial.measures).items() if rows is not None}
     if "flag" in measures:
         measures["flag"] = FLAG_NAMES[measures["flag"]].tolist()
-    header = {
+    return {
         "trial": trial.trial,
         "condition": trial.condition,
         "method": trial.method,
@@ -42,9 +54,7 @@ def trial_message(trial: Trial) -> Message:
             component: {name: rows[at] for name, rows in measures.items()}
             for at, component in enumerate(trial.components)
         },
-        "in_phase": trial.in_phase,
     }
-    return Message(trial_topic(trial.method, trial.sham), header, trial.data)
 
 
 def uncorrected_message(result: Uncorrected, layout: EpochLayout) -> Message:

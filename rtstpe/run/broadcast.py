@@ -11,6 +11,7 @@ from rtstpe.methods.registry import slow_among
 from rtstpe.model.results import (
     FILTERED,
     Decision,
+    EarlyEstimate,
     FastLaneDone,
     MetricsChanged,
     Outcome,
@@ -19,11 +20,13 @@ from rtstpe.model.results import (
     Skipped,
     Trial,
     Uncorrected,
+    early_topic,
     trial_topic,
 )
 from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.messages import (
     contrast_message,
+    early_message,
     metrics_message,
     plain_message,
     trial_message,
@@ -49,7 +52,7 @@ class Broadcast:
         self._slow = slow_among(core.settings.methods)
         #: (Slow method, trial) -> when the trial's last sample arrived.
         self._awaited: dict[tuple[str, int], float] = {}
-        self._previous_method = ""
+        self._previous_method, self._has_decided = "", False
         self._metrics: dict[str, MetricsChanged] = {}
         #: The newest trial of each contrast, and its number of trials then.
         self._contrasts: dict[RunningContrast, tuple[int, int]] = {}
@@ -69,10 +72,16 @@ class Broadcast:
         elif isinstance(result, Outcome | Decision | Score):
             message = plain_message(result)
             send(message.topic, lambda: message)
+            self._has_decided = isinstance(result, Decision)
             if isinstance(result, Decision) and self._markers:
                 self._markers.send(result)
             if not isinstance(result, Score):
                 self._history.append(result)
+        elif isinstance(result, EarlyEstimate):
+            if self._has_decided:
+                self._has_decided = False
+                self._publisher.pause_for_delivery(_BETWEEN_METHODS_S)
+            send(early_topic(result.method), partial(early_message, result))
         elif isinstance(result, Uncorrected):
             send("uncorrected", partial(uncorrected_message, result, self._core.layout))
         elif isinstance(result, FastLaneDone):

@@ -12,7 +12,7 @@ from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.items import Change, Item, Notice
-from rtstpe.model.results import Outcome, Result, Skipped, Trial
+from rtstpe.model.results import EarlyDue, Outcome, Result, Skipped, Trial
 from rtstpe.network import requests
 from rtstpe.network.control import ControlServer, Reply
 from rtstpe.network.decision_markers import DecisionMarkers
@@ -134,7 +134,7 @@ class LiveRun:
         self._unsaved.append(result)
         with self._guard("publisher"):
             self._broadcast.publish(result)
-        if isinstance(result, Outcome | Trial | Skipped):
+        if isinstance(result, Outcome | Trial | Skipped | EarlyDue):
             self._expire()  # The rules judge this result next, so they must know the time.
 
     def _expire(self) -> None:

@@ -44,7 +44,10 @@ def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
     # A method's switch, such as --iica-align, may bring in further kernels.
     options = (key for name in settings.methods for key in find_method(name).own_options)
     switches = {key: True for key in options if getattr(settings, key, None) is True}
-    short_run = Settings(methods=settings.methods, event=events, window=window, **switches)
+    early = (0.2,) if settings.early_times else ()
+    short_run = Settings(
+        methods=settings.methods, event=events, window=window, early=early, **switches
+    )
     count = (_TRIALS + 3) * _SAMPLES_PER_TRIAL
     noise = np.random.default_rng(0).normal(0, 10, (count, 3)).astype(np.float32)
     noise[25::_SAMPLES_PER_TRIAL] -= 100

@@ -62,7 +62,7 @@ NO_GOALS = {
     "stop_on_contrast": False,
 }
 #: With these, a pass over other trials or channels than the run's asks nothing of them.
-NO_QUESTIONS = {**NO_GOALS, "target": None, "contrast": (), "site": None}
+NO_QUESTIONS = {**NO_GOALS, "target": None, "contrast": (), "site": None, "early": ()}
 
 
 class StatisticsSettings(AnswerSettings, LearningSettings):

@@ -17,7 +17,7 @@ class Rule(Strict):
     method: Annotated[str, ANY_CASE] = "template"
     channel: str | None = None
     component: str
-    measure: Annotated[Literal["amplitude", "latency"], ANY_CASE] = "amplitude"
+    measure: Annotated[Literal["amplitude", "latency", "mean"], ANY_CASE] = "amplitude"
     when: Annotated[Literal["above", "below"], ANY_CASE]
     threshold: Number | None = None
     percentile: Number | None = Field(None, gt=0, lt=100)
@@ -27,6 +27,12 @@ class Rule(Strict):
     n: Integer = Field(1, ge=1, le=1000)
     refractory: Number = Field(0.0, ge=0)
     deadline: Number | None = Field(None, gt=0)
+    at: Number | None = Field(None, gt=0)
+    confidence: Number | None = Field(None, gt=0.5, lt=1)
+
+    @property
+    def is_early(self) -> bool:
+        return self.at is not None or self.confidence is not None
 
     @model_validator(mode="before")
     @classmethod
@@ -41,4 +47,9 @@ class Rule(Strict):
             raise ValueError(f"give '{self.name}' exactly one of threshold, percentile and z.")
         if self.k > self.n:
             raise ValueError(f"'{self.name}' asks for {self.k} of the last {self.n}. Raise n.")
+        if self.confidence and self.measure == "mean":
+            raise ValueError(
+                f"'{self.name}' asks for a confidence, but a mean has no standard error. Use the "
+                "measure amplitude."
+            )
         return self

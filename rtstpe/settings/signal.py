@@ -7,6 +7,7 @@ from pydantic import Field, WrapValidator, model_validator
 
 from rtstpe.model.component import Component
 from rtstpe.model.layout import UP_TO_THE_EVENT
+from rtstpe.settings.early import EarlySettings
 from rtstpe.settings.setting import Group, Setting
 from rtstpe.text.forms import (
     ANY_CASE,
@@ -121,7 +122,7 @@ class FilterSettings(Strict):
         return self
 
 
-class EpochSettings(FilterSettings):
+class EpochSettings(EarlySettings, FilterSettings):
     """The epoch's extent, and the components in it. The band sets its sampling rate."""
 
     tmin: Annotated[

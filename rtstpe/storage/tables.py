@@ -14,7 +14,7 @@ import orjson
 
 from rtstpe.errors import InputError
 from rtstpe.model.averages import AverageRow, ContrastRow
-from rtstpe.model.results import FLAG_NAMES, Decision, Outcome, Score, Trial
+from rtstpe.model.results import FLAG_NAMES, Decision, EarlyEstimate, Outcome, Score, Trial
 from rtstpe.storage import format as names
 from rtstpe.storage.cells import csv_field, original_text
 from rtstpe.text.columns import column_values
@@ -32,6 +32,8 @@ _FLAG_CELLS = np.array([f",{name}\n".encode() for name in FLAG_NAMES], object)
 MEASURE_LABELS = ("condition", "method", "channel", "component")
 #: The columns of trials.csv that the folders of release 0.1.0 lack.
 _LATER_TRIAL_COLUMNS = ("rt_ms", "blink", "eyes_shut", "corrected", "repaired")
+_LATER_DECISION_COLUMNS = ("at_s", "confidence", "outcome")
+_MEASURE_COLUMNS = ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES)
 COLUMNS = {
     names.TRIALS: (
         "trial",
@@ -42,8 +44,18 @@ COLUMNS = {
         _CLOCK,
         *_LATER_TRIAL_COLUMNS,
     ),
-    names.MEASURES: ("trial", *MEASURE_LABELS, *_BEFORE_WARMUP, "warmup", *LATER_MEASURES),
-    names.DECISIONS: ("trial", "condition", "rule", "status", "fired", "value", "threshold"),
+    names.MEASURES: _MEASURE_COLUMNS,
+    names.EARLY: (*_MEASURE_COLUMNS, "at_s"),
+    names.DECISIONS: (
+        "trial",
+        "condition",
+        "rule",
+        "status",
+        "fired",
+        "value",
+        "threshold",
+        *_LATER_DECISION_COLUMNS,
+    ),
     names.SCORES: ("trial", "condition", "score", "auc"),
     names.AVERAGES: AverageRow._fields,
     names.CONTRASTS: ContrastRow._fields,
@@ -88,7 +100,13 @@ def line(values: Iterable[Any]) -> bytes:
     return (",".join(map(_field, values)) + "\n").encode()
 
 
-def row(result: Outcome | Decision | Score, metadata_columns: Sequence[str] = ()) -> bytes:
+def decision_row(decision: Decision, outcome: str) -> bytes:
+    """``outcome`` is what became of the trial, perhaps after the decision."""
+    values = vars(decision) | {"outcome": outcome}
+    return line(values[column] for column in COLUMNS[names.DECISIONS])
+
+
+def row(result: Outcome | Score, metadata_columns: Sequence[str] = ()) -> bytes:
     columns = COLUMNS[TABLE_OF[type(result)]]
     values = [getattr(result, _attribute(column)) for column in columns]
     if isinstance(result, Outcome):
@@ -101,7 +119,7 @@ def _row_labels(channels: tuple[str, ...], components: tuple[str, ...]) -> list[
     return [f"{csv_field(a)},{csv_field(b)},".encode() for a in channels for b in components]
 
 
-def _measure_cells(trial: Trial, columns: tuple[str, ...]) -> list[bytes]:
+def _measure_cells(trial: Trial | EarlyEstimate, columns: tuple[str, ...]) -> list[bytes]:
     """These columns' cells, joined by commas, for each channel and component."""
     values = np.full((len(trial.channels), len(trial.components), len(columns)), np.nan, np.float32)
     for column, name in enumerate(columns):
@@ -112,17 +130,21 @@ def _measure_cells(trial: Trial, columns: tuple[str, ...]) -> list[bytes]:
     return text[2:-2].replace(b"null", b"").split(b"],[")
 
 
-def measure_rows(trial: Trial) -> bytes:
+def measure_rows(trial: Trial | EarlyEstimate) -> bytes:
     """A row for each channel and component. No Python loop runs over them, to spare the GIL."""
     labels, flag = _row_labels(trial.channels, trial.components), trial.measures.flag
     parts = [f"{trial.trial},{csv_field(trial.condition)},{trial.method},".encode()] * 6
-    parts[3], parts[5] = f",{bool(trial.warmup)},".encode(), _FLAG_CELLS[0]
+    parts[3] = f",{bool(trial.warmup)},".encode()
     parts *= len(labels)
     parts[1::6] = labels
     parts[2::6] = _measure_cells(trial, _BEFORE_WARMUP)
     parts[4::6] = _measure_cells(trial, _AFTER_WARMUP)
-    if flag is not None:
-        parts[5::6] = _FLAG_CELLS[flag.T.ravel()].tolist()
+    if isinstance(trial, EarlyEstimate):
+        end = f",{trial.at_s!r}\n".encode()
+        cells = np.array([cell[:-1] + end for cell in _FLAG_CELLS], object)
+    else:
+        cells = _FLAG_CELLS
+    parts[5::6] = [cells[0]] * len(labels) if flag is None else cells[flag.T.ravel()].tolist()
     return b"".join(parts)
 
 
@@ -150,7 +172,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("blink", "eyes_shut"), lambda cell: _truth(cell) if cell else None),
     "repaired": _names,
     **dict.fromkeys((_CLOCK, "onset_s", "score", "auc"), _number),
-    **dict.fromkeys(("value", "threshold", "rt_ms"), _optional),
+    **dict.fromkeys(("value", "threshold", "rt_ms", "at_s", "confidence"), _optional),
 }
 
 
@@ -174,9 +196,10 @@ def read_rows(folder: Path, kind: type[Row]) -> list[Row]:
         content = path.read_bytes() if (folder / names.SUMMARY).exists() else whole_lines(path)
         table = csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline=""))
         found = table.fieldnames or ()
-        ours = [
-            name for name in COLUMNS[path.name] if name in found or name not in _LATER_TRIAL_COLUMNS
-        ]
+        later = _LATER_TRIAL_COLUMNS if kind is Outcome else _LATER_DECISION_COLUMNS
+        ours = [name for name in COLUMNS[path.name] if name in found or name not in later]
+        if kind is Decision and "outcome" in ours:
+            ours.remove("outcome")  # It is the trial's.
         if lacking := [name for name in ours if name not in found]:
             raise ValueError(f"it has no column {lacking[0]}")
         parsers = {column: _PARSERS.get(column, original_text) for column in ours}

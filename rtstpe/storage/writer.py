@@ -15,11 +15,21 @@ from rtstpe.model.averages import FinalAverages
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.items import Metadata
 from rtstpe.model.layout import EpochLayout
-from rtstpe.model.results import FILTERED, Decision, Outcome, Result, Score, Trial, trial_topic
+from rtstpe.model.results import (
+    FILTERED,
+    Decision,
+    EarlyEstimate,
+    Outcome,
+    Result,
+    Score,
+    Trial,
+    trial_topic,
+)
 from rtstpe.storage import disk, tables
 from rtstpe.storage import format as names
 from rtstpe.storage.averages import write_evokeds, write_table
 from rtstpe.storage.backlog import Backlog
+from rtstpe.storage.decision_rows import DecisionRows
 from rtstpe.storage.fif_names import event_ids
 from rtstpe.storage.folder import occupying
 from rtstpe.storage.ownership import checksum
@@ -27,7 +37,7 @@ from rtstpe.storage.sorted_table import SortedTable
 from rtstpe.storage.spool import Spool
 from rtstpe.storage.summary import layout_values, plain, write_summary
 
-Saved = Outcome | Trial | Decision | Score
+Saved = Outcome | Trial | EarlyEstimate | Decision | Score
 
 
 class ResultWriter:
@@ -51,7 +61,7 @@ class ResultWriter:
         self.failure: str | None = None
         self._folder, self._settings, self._layout = folder, settings, layout
         self._band = settings.band if filtered else None
-        self._rules = {name: i for i, name in enumerate(sorted(r.name for r in settings.rule))}
+        self._decisions = DecisionRows(rule.name for rule in settings.rule)
         self._methods = sorted((FILTERED, *settings.methods), key=row_order)
         self._conditions: set[str] = set()
         self._metadata_columns = metadata_columns
@@ -71,6 +81,7 @@ class ResultWriter:
             text = settings_text(settings).encode("utf-8", "replace")
             disk.create(folder / names.SETTINGS, text).close()
             always = {names.TRIALS: metadata_columns, names.MEASURES: (), names.DECISIONS: ()}
+            always |= {names.EARLY: ()} if settings.early_times else {}
             self._tables = {name: SortedTable(folder / name, more) for name, more in always.items()}
             self._held = held.pop_all()
         self._backlog: Backlog[Saved] | None = Backlog("results", self._drain) if live else None
@@ -136,14 +147,17 @@ class ResultWriter:
 
     def _save(self, result: Saved) -> None:
         with self._noting_failure():
-            if not isinstance(result, Trial):
-                rank = self._rules.get(result.rule, 0) if isinstance(result, Decision) else 0
-                self._table(tables.TABLE_OF[type(result)]).add(
-                    result.trial, rank, tables.row(result, self._metadata_columns)
-                )
-            elif not result.sham:
+            if isinstance(result, Outcome | Score):
+                row = tables.row(result, self._metadata_columns)
+                self._table(tables.TABLE_OF[type(result)]).add(result.trial, 0, row)
+            elif isinstance(result, EarlyEstimate):
+                rank = self._methods.index(result.method)
+                self._table(names.EARLY).add(result.trial, rank, tables.measure_rows(result))
+            elif isinstance(result, Trial) and not result.sham:
                 rank = self._methods.index(result.method)
                 self._table(names.MEASURES).add(result.trial, rank, tables.measure_rows(result))
+        if isinstance(result, Outcome | Decision):
+            self._save_decisions(self._decisions.add(result))
         if isinstance(result, Outcome) and result.metadata:
             self._metadata[result.trial] = result.metadata
         if isinstance(result, Trial):
@@ -151,12 +165,18 @@ class ResultWriter:
             with self._noting_failure():
                 self._spools[trial_topic(result.method, result.sham)].save_next()
 
+    def _save_decisions(self, rows: list[tuple[int, int, bytes]]) -> None:
+        for row in rows:
+            with self._noting_failure():
+                self._table(names.DECISIONS).add(*row)
+
     def _table(self, name: str) -> SortedTable:
         if name not in self._tables:
             self._tables[name] = SortedTable(self._folder / name)
         return self._tables[name]
 
     def _finish_files(self, summary: dict[str, Any]) -> dict[str, Any]:
+        self._save_decisions(self._decisions.rest())
         for name in self._tables:
             with self._noting_failure():
                 self._close_table(name)

@@ -13,6 +13,7 @@ from rtstpe.model.results import Outcome
 from rtstpe.settings.events import MAX_CONDITIONS
 from rtstpe.stream.bandpass import filter_backward
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
+from rtstpe.stream.early import Due, EarlyCut, due_cuts, forward_epoch, gather
 from rtstpe.stream.edge import design_edge
 from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.stillness import Still, Stillness
@@ -42,6 +43,8 @@ class Cut:
     still: Still | None = None
     #: The columns that were bad when it was cut, if it has waited since.
     bad: Bools | None = None
+    #: In a run with early estimates: the samples before the backward pass, in memory of their own.
+    forward: Float64 | None = None
 
 
 class Epocher:
@@ -67,13 +70,14 @@ class Epocher:
         self._past = int(past_s * buffer.sfreq)
         self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
-    def ready(self, *, flowing: bool = True) -> Iterator[Cut]:
+    def ready(self, *, flowing: bool = True) -> Iterator[Cut | EarlyCut]:
         """The epochs and rejections that the samples so far decide, in the order of their ends.
 
         ``flowing`` is False while the signal is paused.
         """
         if not self.pending or not self._buffer.count:
             return
+        early = self._early_due()
         due: list[tuple[int, int, Stimulus, Rejection | None]] = []
         for stimulus in self.pending:
             rejection = self._locate(stimulus, flowing) if stimulus.index is None else None
@@ -82,11 +86,14 @@ class Epocher:
             elif stimulus.index is not None:
                 last = stimulus.index + self._geometry.last
                 if last < self._buffer.count:
-                    rejection = self._missing_data(stimulus.index)
+                    rejection = self._missing_data(stimulus.index, last, self._past)
                     due.append(
                         (max(last, stimulus.hold_until), stimulus.trial, stimulus, rejection)
                     )
         for _, _, stimulus, rejection in sorted(due):
+            if early:
+                end = -1 if stimulus.index is None else stimulus.index + self._geometry.last
+                yield from self._early_cuts(early, max(end, stimulus.hold_until - 1), stimulus)
             rejection = SURPLUS if stimulus.surplus else rejection
             try:
                 cut = Cut(self._outcome(stimulus), rejection) if rejection else self._cut(stimulus)
@@ -95,6 +102,11 @@ class Epocher:
                 cut = Cut(self._outcome(stimulus), FAILED)
             self.pending.remove(stimulus)
             yield cut
+        yield from map(self._early_cut, early)
+
+    def early_ready(self) -> Iterator[EarlyCut]:
+        """For a marker that comes after its early samples, and must not wait for further ones."""
+        return map(self._early_cut, self._early_due())
 
     def stop_holding(self) -> None:
         """No more signal is coming for now, so match markers with what there is."""
@@ -106,8 +118,33 @@ class Epocher:
             self.pending.remove(stimulus)
             yield Cut(self._outcome(stimulus), rejection)
 
-    def _outcome(self, stimulus: Stimulus) -> Outcome:
-        buffer, index = self._buffer, stimulus.index
+    def _early_due(self) -> list[Due]:
+        if not (self._geometry.early and self._buffer.count):
+            return []
+        return due_cuts(self.pending, self._buffer, self._geometry, _UNAMBIGUOUS_S)
+
+    def _early_cuts(self, early: list[Due], sample: int, final: Stimulus) -> Iterator[EarlyCut]:
+        """Take from ``early`` those that precede this whole epoch, due at ``sample``."""
+        for due in [each for each in early if each.sample <= sample or each.stimulus is final]:
+            early.remove(due)
+            yield self._early_cut(due)
+
+    def _early_cut(self, due: Due) -> EarlyCut:
+        geometry, time = self._geometry, due.time
+        due.stimulus.early_given += 1
+        outcome, first, last = (
+            self._outcome(due.stimulus, due.onset),
+            due.onset + geometry.first,
+            due.onset + time.last,
+        )
+        if rejection := self._missing_data(due.onset, last, 0):
+            return EarlyCut(outcome, time.at_s, due.sample, rejection)
+        samples = self._samples[: time.length]
+        gather(self._buffer.rows, first, geometry.step, samples)
+        return EarlyCut(outcome, time.at_s, due.sample, samples, self.stillness.within(first, last))
+
+    def _outcome(self, stimulus: Stimulus, likely: int | None = None) -> Outcome:
+        buffer, index = self._buffer, stimulus.index if likely is None else likely
         if index is not None:
             onset, onset_s = buffer.time_at(index), buffer.seconds_at(index)
         else:
@@ -147,14 +184,14 @@ class Epocher:
             Cause.MARKER_LATE, f"the marker came {-ahead:.0f} s late, after its samples had gone"
         )
 
-    def _missing_data(self, index: int) -> Rejection | None:
-        first, last = index + self._geometry.first, index + self._geometry.last
+    def _missing_data(self, index: int, last: int, past: int) -> Rejection | None:
+        first = index + self._geometry.first
         segment = self._buffer.segment_of(last)
         if not segment.trusted or max(first, 0) < segment.start:
             return segment.gap_before
         if first < 0:
             return Rejection(Cause.BEFORE_START, "the epoch starts before the first sample")
-        if max(first - self._past, segment.start) < self._buffer.oldest:
+        if max(first - past, segment.start) < self._buffer.oldest:
             return Rejection(Cause.MARKER_LATE, "the marker came after its samples had gone")
         return None
 
@@ -173,7 +210,8 @@ class Epocher:
         )
         first = stimulus.index + geometry.first
         still = self.stillness.within(first, first + self._span)
-        return Cut(self._outcome(stimulus), self._samples, still)
+        forward = forward_epoch(self._buffer, geometry, stimulus.index) if geometry.early else None
+        return Cut(self._outcome(stimulus), self._samples, still, forward=forward)
 
 
 def _other_clock(marker_time: float, signal_time: float) -> str:

@@ -19,6 +19,7 @@ from rtstpe.settings.stages import StreamSettings
 from rtstpe.stream.bandpass import ForwardFilter
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.clock import SampleClock, Stretch
+from rtstpe.stream.early import EarlyCut
 from rtstpe.stream.edge import past_seconds
 from rtstpe.stream.epocher import SURPLUS, Cut, Epocher
 from rtstpe.stream.filter_design import design_sections
@@ -39,7 +40,7 @@ _DEFAULT_REJECT_UV = 75.0
 _DISPLAY_SFREQ = 125.0
 
 
-Event = Stimulus | Cut | Window | Notice
+Event = Stimulus | Cut | EarlyCut | Window | Notice
 
 
 class FrontEnd:
@@ -52,7 +53,7 @@ class FrontEnd:
         self._after_failure = False
         self.selection = Selection.of(info, settings)
         geometry = EpochGeometry.of(info, settings, self.selection)
-        self.layout = geometry.layout
+        self.layout, self.early_lengths = geometry.layout, geometry.early_lengths
         sections = design_sections(settings, info.sfreq)
         past_s = past_seconds(settings)
         seconds = HISTORY_S + past_s + (geometry.last - min(geometry.first, 0)) / info.sfreq
@@ -130,7 +131,7 @@ class FrontEnd:
     ) -> Iterator[Event]:
         """``time`` is in seconds on the local clock. ``key`` is as in `Stimulus`."""
         yield from self._queue(self._intake.marker(label, time, key, metadata))
-        yield from self._waiting.settle()
+        yield from self._waiting.settle(self._epocher.early_ready())
         yield from self._waiting.second_thoughts()
 
     def push_ready_epoch(self, item: ReadyEpoch) -> Iterator[Event]:
@@ -259,7 +260,7 @@ class FrontEnd:
         self._after_failure = gap is FAILED and not trusted
         return signals
 
-    def _fail_open_epochs(self) -> Iterator[Cut]:
+    def _fail_open_epochs(self) -> Iterator[Event]:
         yield from self._waiting.abandon()
         yield from self._waiting.settle(self._epocher.abandon(list(self._epocher.pending), FAILED))
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import compress
+from typing import NamedTuple
 
 from rtstpe.errors import InputError
 from rtstpe.model.items import StreamInfo
@@ -19,6 +20,13 @@ _TRIAL_SFREQ = 250.0
 _SAMPLES_PER_CYCLE = 6
 
 
+class EarlyTime(NamedTuple):
+    at_s: float
+    #: How many of the epoch's samples have come by then, and the last one's offset at the source.
+    length: int
+    last: int
+
+
 @dataclass(frozen=True)
 class EpochGeometry:
     """Offsets from the stimulus's own sample, at the source's rate."""
@@ -29,6 +37,7 @@ class EpochGeometry:
     #: Every ``step``-th sample is kept, in phase with the stimulus, so decimation adds no jitter.
     step: int
     layout: EpochLayout
+    early: tuple[EarlyTime, ...] = ()
 
     @classmethod
     def of(cls, info: StreamInfo, settings: EpochSettings, selection: Selection) -> "EpochGeometry":
@@ -57,7 +66,29 @@ class EpochGeometry:
         )
         check_layout(layout)
         last = first + (n_times - 1) * step + round(settings.lookahead * info.sfreq)
-        return cls(first, last, step, layout)
+        lengths = {at_s: _early_length(info, layout, at_s) for at_s in settings.early_times}
+        early = (EarlyTime(at_s, n, first + (n - 1) * step) for at_s, n in lengths.items())
+        return cls(first, last, step, layout, tuple(early))
+
+    @property
+    def early_lengths(self) -> tuple[int, ...]:
+        return tuple(sorted({each.length for each in self.early}))
+
+
+def _early_length(info: StreamInfo, layout: EpochLayout, at_s: float) -> int:
+    if info.epoch_shape:
+        raise InputError(
+            f"{info.name} is already cut into epochs, and so cannot show what was known "
+            f"{at_s:g} s after a stimulus. Give the continuous recording, or remove --early and "
+            "the rules' 'at'."
+        )
+    length: int = layout.window(1000 * layout.tmin, 1000 * at_s).stop
+    if length < _MIN_EPOCH_SAMPLES:
+        raise InputError(
+            f"By the early time {at_s:g} s an epoch has {length} samples at {layout.sfreq:g} Hz, "
+            f"and needs {_MIN_EPOCH_SAMPLES}. Give a later time, or an earlier --tmin."
+        )
+    return length
 
 
 def check_stream(info: StreamInfo) -> None:

@@ -81,7 +81,7 @@ class EventIntake:
     ) -> Iterator[Stimulus | Notice]:
         buffer, exact = self._buffer, self._info.exact_stamps
         near = buffer.count and (exact or abs(time - buffer.newest_time) < OTHER_CLOCK_S)
-        marker = Stimulus(time + self._delay, key, metadata=metadata)
+        marker = Stimulus(time + self._delay, key, metadata=metadata, known_at=buffer.count)
         marker.seconds = buffer.seconds_near(time) if near else None
         if not exact:
             marker.hold_until = buffer.count + round(_MARKER_HOLD_S * buffer.sfreq)
@@ -109,6 +109,7 @@ class EventIntake:
                 float(trigger.sample),
                 index=index,
                 hold_until=trigger.known_at,
+                known_at=trigger.known_at,
                 seconds=self._buffer.seconds_at(trigger.sample),
             )
             time = self._buffer.time_at(trigger.sample)

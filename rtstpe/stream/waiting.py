@@ -15,6 +15,7 @@ from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
 from rtstpe.stream.buffer import RollingBuffer
+from rtstpe.stream.early import EarlyCut
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.quality import QualityMonitor
 
@@ -66,9 +67,14 @@ class WaitingRoom:
         after_s = self._buffer.segments[-1].start_s
         self._gaps.append((self._ticks(before_s) - 1, self._ticks(after_s), gap))
 
-    def settle(self, cuts: Iterable[Cut] = ()) -> Iterator[Cut]:
+    def settle(self, cuts: Iterable[Cut | EarlyCut] = ()) -> Iterator[Cut | EarlyCut]:
         """Take these cuts in, and give all that are settled by now."""
         for cut in cuts:
+            if isinstance(cut, EarlyCut):
+                if self._held:
+                    yield from self._release((self._ticks(self._buffer.seconds_at(cut.due)), -1))
+                yield self._so_far(cut)
+                continue
             stimulus = self._expected.pop(cut.outcome.trial)
             if stimulus.metadata:
                 cut = replace(cut, outcome=replace(cut.outcome, metadata=stimulus.metadata))
@@ -112,6 +118,15 @@ class WaitingRoom:
                     "its event happens.",
                     NoticeCause.MARKER_TIMESTAMP,
                 )
+
+    def _so_far(self, cut: EarlyCut) -> EarlyCut:
+        """An early cut never waits. It gets its condition only if earlier events settle that."""
+        stimulus = self._expected[cut.outcome.trial]
+        if not stimulus.candidates or (verdict := self._stimuli.verdict(stimulus)).known_s:
+            return cut
+        if verdict.condition is None:
+            return replace(cut, samples=Rejection(Cause.UNMATCHED, verdict.reason))
+        return replace(cut, outcome=replace(cut.outcome, condition=verdict.condition.name))
 
     def _admit(self, stimulus: Stimulus, cut: Cut) -> Iterator[Cut]:
         due = self._due(stimulus), stimulus.trial

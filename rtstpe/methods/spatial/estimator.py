@@ -25,14 +25,14 @@ class SpatialEstimator:
         self._layout, self._window = layout, options.window
         self._virtual = VirtualChannels(layout)
         self._design = FilterDesign(layout, options.band)
-        self._model = ResponseModel(self._virtual.layout, options)
+        self.model = ResponseModel(self._virtual.layout, options)
         self._every = np.ones(len(layout.components), np.bool_)
         self._levels = Levels(len(self._every), len(self._every), options.window)
-        self._filters: Filters | None = None
+        self.filters: Filters | None = None
         #: In a batch: all trials' statistics, and the flags that go with them. Flags that depended
         #: on which trial is left out would select trials by their amplitude.
         self._pooled: PooledStatistics | None = None
-        self._flags = self._model.flags
+        self._flags = self.model.flags
 
         self._trials = 0
         self._moments = RunningMoments(layout.shape, options.window)
@@ -43,9 +43,9 @@ class SpatialEstimator:
     @property
     def channels(self) -> list[str] | None:
         """For each component, the channel whose microvolts it is measured in."""
-        if self._filters is None:
+        if self.filters is None:
             return None
-        return [self._layout.channels[at] for at in self._filters.channels]
+        return [self._layout.channels[at] for at in self.filters.channels]
 
     @property
     def channel(self) -> str | None:
@@ -53,28 +53,32 @@ class SpatialEstimator:
         return self.channels[0] if self.channels else None
 
     @property
+    def warming_up(self) -> bool:
+        return self._trials < WARMUP_TRIALS
+
+    @property
     def trend_values(self) -> Float32:
         return self._levels.values.diagonal(axis1=1, axis2=2)[..., None]
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
-        if self._pooled and self._filters:
-            self._refit(self._filters)
-        return self._estimate(trial, good, self._filters)
+        if self._pooled and self.filters:
+            self._refit(self.filters)
+        return self._estimate(trial, good, self.filters)
 
     def learn(self, trial: Float32, good: Bools) -> None:
         known = good & (self._moments.count > 0)
         if known.any():
-            if self._filters:
-                virtual = self._filters.combine(trial, good)[0]
-                changes = self._model.learn(virtual, self._every, self._filters.response)
-                self._levels.add(changes, self._every, self._model.ready)
+            if self.filters:
+                virtual = self.filters.combine(trial, good)[0]
+                changes = self.model.learn(virtual, self._every, self.filters.response)
+                self._levels.add(changes, self._every, self.model.ready)
             self._learn_noise(self._design.basis.transform(trial - self._moments.mean), known)
         self._moments.add(trial, good)
         self._trials += 1
         whitening = self._design.whitening(self._spectrum)
         statistics = Statistics(self._moments, whitening, self._noise_power, self._noise)
-        if filters := self._design.fit(statistics, self._filters):
-            self._filters = filters
+        if filters := self._design.fit(statistics, self.filters):
+            self.filters = filters
             self._refit(filters)
 
     def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
@@ -86,16 +90,16 @@ class SpatialEstimator:
         if self._trials <= WARMUP_TRIALS:
             return
         self._pooled = PooledStatistics(usable, self._moments, self._design)
-        self._filters = self._design.fit(self._pooled.of_all(), None)
-        if self._filters is None:
+        self.filters = self._design.fit(self._pooled.of_all(), None)
+        if self.filters is None:
             return
         for number, (trial, good) in enumerate(usable):
             if filters := self._filters_without(trial, good):
                 if number >= FEWEST_TRIALS:
                     self._refit(filters)
-                self._model.learn(filters.combine(trial, good)[0], self._every, filters.response)
-        self._refit(self._filters)
-        self._flags = self._model.flags
+                self.model.learn(filters.combine(trial, good)[0], self._every, filters.response)
+        self._refit(self.filters)
+        self._flags = self.model.flags
 
     def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
         """Estimate one of the fitted trials with the filters and the template of all the others."""
@@ -104,20 +108,20 @@ class SpatialEstimator:
         return self._estimate(trial, good, filters)
 
     def _filters_without(self, trial: Float32, good: Bools) -> Filters | None:
-        if not (self._pooled and self._filters and good.any()):
+        if not (self._pooled and self.filters and good.any()):
             return None
-        return self._design.fit(self._pooled.without(trial, good), self._filters, keep=True)
+        return self._design.fit(self._pooled.without(trial, good), self.filters, keep=True)
 
     def _refit(self, filters: Filters) -> None:
         rows = np.flatnonzero(self._every)
-        self._model.refit(rows, filters.response, np.full(len(rows), self._moments.count.max()))
+        self.model.refit(rows, filters.response, np.full(len(rows), self._moments.count.max()))
 
     def _estimate(self, trial: Float32, good: Bools, filters: Filters | None) -> Estimate:
-        if self._trials < WARMUP_TRIALS or filters is None or not good.any():
+        if self.warming_up or filters is None or not good.any():
             return self._virtual.passed_through(trial, good, filters)
         virtual, noise_gain = filters.combine(trial, good)
         flags = self._flags if self._pooled else None
-        data, measures = self._model.estimate(virtual, self._every, filters.response, flags)
+        data, measures = self.model.estimate(virtual, self._every, filters.response, flags)
         return self._virtual.merged(virtual, Estimate(data, measures=measures), filters, noise_gain)
 
     def _learn_noise(self, residuals: Float32, good: Bools) -> None:

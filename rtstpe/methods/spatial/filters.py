@@ -54,6 +54,8 @@ class Filters:
     #: Of each scale, relative to its square.
     scale_variance: Float32
     noise: NoiseCovariance
+    #: The weights that give ``response`` from the average that they were fitted to.
+    for_average: Float32
 
     def combine(self, trial: Float32, good: Bools) -> tuple[Float32, Float32]:
         """The virtual channels, and the factors by which bad channels raise their noise power."""
@@ -141,7 +143,8 @@ class FilterDesign:
             in_sample[index, at] += plain
             extra = variances[at] / (peak**2 + 1e-20) - 1 / (own.power[0] * trials)
             channels[index], scale_variance[index] = at, (1 - plain) ** 2 * max(extra, 0)
-        return Filters(weights, patterns, channels, in_sample @ average, scale_variance, noise)
+        response = in_sample @ average
+        return Filters(weights, patterns, channels, response, scale_variance, noise, in_sample)
 
     def _eligible(self, mostly_good: Bools) -> Bools:
         """The channels that may set a scale: only EEG, if there is any."""

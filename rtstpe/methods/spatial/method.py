@@ -12,4 +12,5 @@ SPATIAL = Method(
     cost=5,
     metrics=("channel", "channels"),
     has_trend=True,
+    early=deferred("rtstpe.methods.spatial.early:EarlySpatial"),
 )

@@ -39,21 +39,26 @@ class VirtualChannels:
     def merged(
         self, virtual: Float32, fitted: Estimate, filters: Filters, noise_gain: Float32
     ) -> Estimate:
-        """One row from the ``fitted`` estimate of these virtual channels.
-
-        The errors allow for bad channels (``noise_gain``) and for the uncertain scale.
-        """
-        fields = {k: v for k, v in vars(fitted.measures).items() if v is not None}
-        own = Measures(**{name: v.diagonal()[:, None].copy() for name, v in fields.items()})
-        assert own.amplitude_se_uv is not None and own.latency_se_ms is not None
-        variance = noise_gain[:, None] * own.amplitude_se_uv**2
-        variance += filters.scale_variance[:, None] * own.amplitude_uv**2
+        """One row from the ``fitted`` estimate of these virtual channels."""
+        assert fitted.measures is not None
         sums = [row[window].sum() for row, window in zip(virtual, self._windows, strict=True)]
         lengths = [max(window.stop - window.start, 1) for window in self._windows]
         measures = replace(
-            own,
-            amplitude_se_uv=np.sqrt(variance),
-            latency_se_ms=own.latency_se_ms * np.sqrt(noise_gain[:, None]),
+            own_measures(fitted.measures, filters, noise_gain),
             mean_uv=np.divide(sums, lengths, dtype=np.float32)[:, None],
         )
         return Estimate((self._shares * fitted.data).sum(axis=0)[None], measures=measures)
+
+
+def own_measures(measures: Measures, filters: Filters, noise_gain: Float32) -> Measures:
+    """Each component's measures on its own virtual channel, as one column.
+
+    The errors allow for bad channels (``noise_gain``) and for the uncertain scale.
+    """
+    fields = {k: v for k, v in vars(measures).items() if v is not None}
+    own = Measures(**{name: v.diagonal()[:, None].copy() for name, v in fields.items()})
+    assert own.amplitude_se_uv is not None and own.latency_se_ms is not None
+    variance = noise_gain[:, None] * own.amplitude_se_uv**2
+    variance += filters.scale_variance[:, None] * own.amplitude_uv**2
+    latency_se_ms = own.latency_se_ms * np.sqrt(noise_gain[:, None])
+    return replace(own, amplitude_se_uv=np.sqrt(variance), latency_se_ms=latency_se_ms)

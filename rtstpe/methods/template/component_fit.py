@@ -15,6 +15,7 @@ from rtstpe.methods.template.shapes import ShapeFinder
 from rtstpe.methods.template.shift_posterior import SHIFTS, Posterior, infer
 from rtstpe.methods.template.trial_noise import TrialNoise
 from rtstpe.methods.template.unbiased import Unbiased, UnbiasedReadout
+from rtstpe.methods.template.usual import Usual
 from rtstpe.methods.template.variability import Variability
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
@@ -90,6 +91,12 @@ class ComponentFit:
         values = unbiased.amplitude_uv, self.peak_ms + shift
         measures = np.array([*values, *np.sqrt(np.abs(variances)), unbiased.latency_ms])
         return Fit(coefficients, deviation, posterior, unbiased, measures)
+
+    def usual(self, channels: Ints) -> Usual:
+        values = self._unbiased.usual_uv, self.peak_ms, self._peak_ms_variance
+        amplitude, latency, variance = (each[channels] for each in values)
+        covariances = self._variability.covariances(channels)
+        return Usual(amplitude, latency, variance, self.flags[channels], *covariances)
 
     def learn(self, fit: Fit, average: Float32, good: Bools, use: Bools) -> Float32:
         """Learn from a trial that is not yet in ``average``. ``use`` is as it was for the fit.

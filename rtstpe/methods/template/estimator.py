@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32
+from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.methods.protocol import Estimate, MethodOptions
 from rtstpe.methods.template.levels import Levels
 from rtstpe.methods.template.response_model import WARMUP_TRIALS, ResponseModel
@@ -26,14 +26,20 @@ class TemplateEstimator:
         self._layout, self._options = layout, options
         self._moments = RunningMoments(layout.shape, options.window)
         self._average = np.zeros(layout.shape, np.float32)
-        self._model = ResponseModel(layout, options)
+        self.model = ResponseModel(layout, options)
         self._trials = 0
+        #: The channels whose model the last trial has renewed.
+        self.renewed: Ints = np.zeros(0, np.int64)
         #: Whether the model lacks a trial, and the flags that it has with all of them.
-        self._left_out, self._flags = False, self._model.flags
+        self._left_out, self._flags = False, self.model.flags
         self._levels = Levels(len(layout.components), len(layout.channels), options.window)
         # By name, so that a channel's results do not depend on which others are processed.
         turns = [zlib.crc32(name.encode(errors="replace")) for name in layout.channels]
         self._turns = np.array(turns) % _REFIT_PERIOD
+
+    @property
+    def warming_up(self) -> bool:
+        return self._trials < WARMUP_TRIALS
 
     @property
     def trend_values(self) -> Float32:
@@ -42,33 +48,33 @@ class TemplateEstimator:
     @property
     def usual_latency_ms(self) -> Float32:
         """The peak latencies of the template last used, (n_components, n_channels)."""
-        return self._model.peak_ms
+        return self.model.peak_ms
 
     def apply(self, trial: Float32, good: Bools) -> Estimate:
-        if self._trials < WARMUP_TRIALS:
+        if self.warming_up:
             return Estimate(trial, warmup=True)
         if self._left_out:
             self._refit_all(self._moments)
-        data, measures = self._model.estimate(trial, good, self._average)
+        data, measures = self.model.estimate(trial, good, self._average)
         return Estimate(data, measures=measures)
 
     def learn(self, trial: Float32, good: Bools) -> None:
         count = self._moments.count
-        changes = self._model.learn(trial, good & (count > 0), self._average)
-        self._levels.add(changes, good, good & self._model.ready)
+        changes = self.model.learn(trial, good & (count > 0), self._average)
+        self._levels.add(changes, good, good & self.model.ready)
         self._moments.add(trial, good)
         self._average = self._moments.mean.astype(np.float32)
         self._trials += 1
         enough = count >= _FEWEST_TRIALS
-        self._model.ready &= enough
-        due = np.flatnonzero(enough & (self._turns == self._trials % _REFIT_PERIOD))
+        self.model.ready &= enough
+        self.renewed = due = np.flatnonzero(enough & (self._turns == self._trials % _REFIT_PERIOD))
         if len(due):
-            self._model.refit(due, self._average[due], count[due])
+            self.model.refit(due, self._average[due], count[due])
 
     def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
         """Learn from all trials, in two passes: the average, then the noise and the jitter."""
         self._moments = moments = RunningMoments(self._layout.shape)
-        self._model = ResponseModel(self._layout, self._options.model_copy(update={"window": None}))
+        self.model = ResponseModel(self._layout, self._options.model_copy(update={"window": None}))
         for trial, good in epochs:
             moments.add(trial, good)
             self._trials += 1
@@ -81,10 +87,10 @@ class TemplateEstimator:
                 rest = rest.without(trial, good)
             average = self._refit_all(rest, seen >= _FEWEST_TRIALS - 1)
             for trial, good in block:
-                self._model.learn(trial, good & (rest.count > 0), average)
+                self.model.learn(trial, good & (rest.count > 0), average)
                 seen += good
         self._refit_all(moments)
-        self._flags = self._model.flags
+        self._flags = self.model.flags
 
     def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
         """Estimate one of the fitted trials with the template of all the others."""
@@ -93,14 +99,14 @@ class TemplateEstimator:
         average = self._refit_all(self._moments.without(trial, good))
         self._left_out = True
         # Flags that depended on which trial is left out would select trials by their amplitude.
-        data, measures = self._model.estimate(trial, good, average, self._flags)
+        data, measures = self.model.estimate(trial, good, average, self._flags)
         return Estimate(data, measures=measures)
 
     def _refit_all(self, moments: RunningMoments, allowed: Bools | bool = True) -> Float32:
         """Fit the template to this average, and return that."""
         self._average, self._left_out = moments.mean.astype(np.float32), False
         enough = (moments.count >= _FEWEST_TRIALS) & allowed
-        self._model.ready &= enough
+        self.model.ready &= enough
         if len(due := np.flatnonzero(enough)):
-            self._model.refit(due, self._average[due], moments.count[due])
+            self.model.refit(due, self._average[due], moments.count[due])
         return self._average

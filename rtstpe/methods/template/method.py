@@ -20,4 +20,5 @@ TEMPLATE = Method(
     options=TemplateOptions,
     cost=10,
     has_trend=True,
+    early=deferred("rtstpe.methods.template.early.estimator:EarlyTemplate"),
 )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rtstpe.arrays import Bools, Float32, Ints
 from rtstpe.methods.protocol import MethodOptions
 from rtstpe.methods.template.component_fit import ComponentFit, Fit
+from rtstpe.methods.template.usual import Usual
 from rtstpe.model.component import Component
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Measures
@@ -69,6 +70,10 @@ class ResponseModel:
     def flags(self) -> NDArray[np.uint8]:
         """A `Flag` for each of the template's peaks, (n_components, n_channels)."""
         return self._by_component([model.flags for model in self._models])
+
+    def usual(self, channels: Ints) -> list[Usual]:
+        """For each group of `neighbours`."""
+        return [model.usual(channels) for model in self._models]
 
     def _by_component(self, groups: list[NDArray[Any]]) -> NDArray[Any]:
         """Join arrays (..., n_channels, n_members) into (..., n_components, n_channels)."""

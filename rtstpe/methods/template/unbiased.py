@@ -78,6 +78,11 @@ class UnbiasedReadout:
         self._unshrinking = np.ones(channels, np.float32)
         self._mean_gain, self._dilution = np.ones((2, channels, count), np.float32)
 
+    @property
+    def usual_uv(self) -> Float32:
+        """The amplitudes that the average itself has, (n_channels, n_components)."""
+        return self._peak_uv if self._together else self._origins[:, : self._peak_uv.shape[1]]
+
     def read(
         self,
         difference: Float32,

@@ -97,6 +97,15 @@ class Variability:
         doubt: Float64 = np.minimum(_DOUBT / (np.sqrt(information) * total), 1)
         return doubt
 
+    def covariances(self, channels: Ints) -> tuple[Float64, Float64]:
+        """Of relative amplitudes, and of shifts in ms: channels x components x components."""
+        count, variances = self._components, self._variances[channels, :, None, None]
+        apart = np.eye(count) - 1 / count
+        return (
+            variances[:, _COMMON_AMPLITUDE] + variances[:, _OWN_AMPLITUDE] * apart,
+            variances[:, _COMMON_SHIFT] + variances[:, _OWN_SHIFT] * apart,
+        )
+
     def _moments(self, posterior: Posterior, covariance: Float32) -> tuple[Float64, Float64]:
         """The posterior's mean squares and variances of the four kinds: channels x kinds."""
         count, probability = self._components, posterior.probability
