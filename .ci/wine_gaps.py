@@ -1,5 +1,6 @@
-"""Stands in for two parts of Windows that Wine 8 lacks. Each Python of the tests imports it."""
+"""Stands in for the parts of Windows that Wine 8 lacks. Each Python of the tests imports it."""
 
+import ctypes
 import sys
 import time
 
@@ -7,6 +8,15 @@ import time
 # equal readings in a row, which Wine's finer clock never gives.
 _fine = time.time
 time.time = lambda: int(_fine() * 64) / 64
+
+# HDF5 saves and restores the floating-point state with two functions that are only stubs here.
+# Exceptions are masked anyway, so the plain pair does the same.
+_crt = ctypes.cdll.ucrtbase
+for _pair in ((_crt.feholdexcept, _crt.fegetenv), (_crt.feupdateenv, _crt.fesetenv)):
+    _stub, _real = (ctypes.cast(function, ctypes.c_void_p) for function in _pair)
+    _jump = b"\x48\xb8" + bytes(_real) + b"\xff\xe0"  # mov rax, real; jmp rax
+    ctypes.windll.kernel32.VirtualProtect(_stub, len(_jump), 0x40, ctypes.byref(ctypes.c_ulong()))
+    ctypes.memmove(_stub, _jump, len(_jump))
 
 
 class _WithoutDesktopColours:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import uuid
+from contextlib import suppress
 
 import psutil
 from PySide6.QtGui import QGuiApplication
@@ -41,7 +42,8 @@ def test_a_script_gets_its_output_while_the_window_shows_the_averages(renderer, 
         wait_until(lambda: theme.GREEN in colours())
     finally:
         for process in windows:
-            process.kill()
+            with suppress(psutil.NoSuchProcess):  # On Windows, its console ends with it.
+                process.kill()
 
 
 def test_a_runs_own_window_does_not_follow_or_steer_the_next_run(scripted):

@@ -15,15 +15,16 @@ import psutil
 WINDOWS = sys.platform == "win32"
 WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 # Windows sends Ctrl-C to a whole console, so this joins the child's and ignores the event itself.
-# Wine 8's console cannot send Ctrl-Break. There this starts the thread that Windows' would.
+# Wine 8's console cannot send Ctrl-Break. There a new thread raises SIGBREAK, as on Windows.
 _PRESS_CTRL_C = """import ctypes, signal, sys
 signal.signal(signal.SIGBREAK, signal.SIG_IGN)
 kernel, (pid, event) = ctypes.windll.kernel32, map(int, sys.argv[1:])
 kernel.FreeConsole()
 attached = kernel.AttachConsole(pid) and kernel.SetConsoleCtrlHandler(None, True)
 if not (attached and kernel.GenerateConsoleCtrlEvent(event, 0)):
-    child, routine = kernel.OpenProcess(0x1FFFFF, False, pid), ctypes.windll.kernelbase.CtrlRoutine
-    sys.exit(not kernel.CreateRemoteThread(child, None, 0, routine, event, 0, None))"""
+    child, start = kernel.OpenProcess(0x1FFFFF, False, pid), ctypes.cdll.ucrtbase["raise"]
+    sys.exit(not (event and kernel.CreateRemoteThread(child, 0, 0, start, signal.SIGBREAK, 0, 0)))
+"""
 
 
 def wait_until(condition, timeout=60.0):
