@@ -9,14 +9,12 @@ import time
 _fine = time.time
 time.time = lambda: int(_fine() * 64) / 64
 
-# HDF5 saves and restores the floating-point state with two functions that are only stubs here.
-# Exceptions are masked anyway, so the plain pair does the same.
+# HDF5 calls feholdexcept, which is only a stub here. With exceptions masked, fegetenv does as well.
 _crt = ctypes.cdll.ucrtbase
-for _pair in ((_crt.feholdexcept, _crt.fegetenv), (_crt.feupdateenv, _crt.fesetenv)):
-    _stub, _real = (ctypes.cast(function, ctypes.c_void_p) for function in _pair)
-    _jump = b"\x48\xb8" + bytes(_real) + b"\xff\xe0"  # mov rax, real; jmp rax
-    ctypes.windll.kernel32.VirtualProtect(_stub, len(_jump), 0x40, ctypes.byref(ctypes.c_ulong()))
-    ctypes.memmove(_stub, _jump, len(_jump))
+_stub, _real = (ctypes.cast(call, ctypes.c_void_p) for call in (_crt.feholdexcept, _crt.fegetenv))
+_jump = b"\x48\xb8" + bytes(_real) + b"\xff\xe0"  # mov rax, real; jmp rax
+ctypes.windll.kernel32.VirtualProtect(_stub, len(_jump), 0x40, ctypes.byref(ctypes.c_ulong()))
+ctypes.memmove(_stub, _jump, len(_jump))
 
 
 class _WithoutDesktopColours:
