@@ -97,7 +97,10 @@ class CleaningStage:
         return dict(zip(self._names, self._learned.uv.round(1).tolist(), strict=True))
 
     def add_bad_span(self, span: BadSpan) -> None:
-        self._bad_spans.spans.append(span)
+        self._bad_spans.add(span)
+
+    def begin_run(self, start_s: float) -> None:
+        self._bad_spans.begin_run(start_s)
 
     def clean(
         self, outcome: Outcome, samples: Float64, bad: Bools, still: Still | None = None

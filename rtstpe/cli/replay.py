@@ -11,17 +11,27 @@ from rtstpe.errors import InputError, RunError, listing
 
 if TYPE_CHECKING:
     from rtstpe.config.settings import Settings
+    from rtstpe.run.joining import RunFile
 
 
 @click.command(cls=SettingsCommand, without=["record"])
-@click.argument("recording", metavar="FILE")
-def replay(recording: str, **flags: Any) -> None:
+@click.argument("recordings", metavar="FILE...", nargs=-1, required=True)
+def replay(recordings: tuple[str, ...], **flags: Any) -> None:
     """Process a recording at full speed, with no window and no port.
 
     FILE may be a live run's folder, whose settings then apply unless overridden. With --speed, it
     is paced, published and shown. Results go to a new dated folder, or to --out.
+
+    Several files are one subject's runs, and are joined into one set of results.
     """
-    settings = settings_from(flags, _inherited(Path(recording), flags))
+    from rtstpe.cli.runs import joined, with_own_events
+
+    if len(recordings) > 1:
+        saved = [_inherited(Path(recording), flags) for recording in recordings]
+        _at_full_speed(*joined(recordings, saved, flags))
+        return
+    (recording,) = recordings
+    settings = with_own_events(recording, settings_from(flags, _inherited(Path(recording), flags)))
     if settings.speed:
         from rtstpe.cli.session import run_with_monitor
 
@@ -56,7 +66,7 @@ def _settings_of_run(path: Path, other_methods: bool) -> dict[str, Any]:
     return {name: value for name, value in saved.items() if described[name].replayed}
 
 
-def _at_full_speed(recording: str, settings: "Settings") -> None:
+def _at_full_speed(recording: "str | list[RunFile]", settings: "Settings") -> None:
     from rich.console import Console
     from rich.progress import Progress
 

@@ -18,6 +18,7 @@ from rtstpe.model.repeatable import Repeatable
 from rtstpe.model.results import Epoch
 from rtstpe.settings.learning import NO_GOALS
 from rtstpe.stream.epocher import Cut
+from rtstpe.stream.runs import Run
 from rtstpe.stream.scratch import ScratchList
 
 #: The shares of the whole work that are done once the recording is read, and once it is filtered.
@@ -40,6 +41,8 @@ class _Located:
     bad: Bools
     #: The stimulus's sample. None if the cut is rejected, or came with its samples from the file.
     index: int | None = None
+    #: Which of the joined runs' signals it lies in.
+    signal: int = 0
 
 
 class BatchCore(Core):
@@ -53,7 +56,9 @@ class BatchCore(Core):
         super().__init__(info, settings.model_copy(update=unused))
         self.settings = self.settings.replace(**{name: getattr(settings, name) for name in unused})
         self._folder = settings.out and settings.out.expanduser()
-        self._signal = None if info.epoch_shape else self._front.keep_signal(self._folder)
+        self._signals = [] if info.epoch_shape else [self._front.keep_signal(self._folder)]
+        #: How much of each earlier run's signal its epochs need.
+        self._needed: list[int] = []
         self._log = ScratchList[Stimulus | _Located | Change](self._folder)
         self._waiting: dict[int, Stimulus] = {}
         self._n_cuts = 0
@@ -92,6 +97,15 @@ class BatchCore(Core):
         elif not (isinstance(item, Change) and item.kind == "late"):
             yield from super().step(item)
 
+    def _start_run(self, run: Run) -> None:
+        if self._front.runs:
+            self._needed.append(self._front.read_until)
+        elif self._signals:
+            self._signals.pop().close()
+        super()._start_run(run)
+        if not self.info.epoch_shape:
+            self._signals.append(self._front.keep_signal(self._folder))
+
     def _expect(self, stimulus: Stimulus) -> None:
         self._waiting[stimulus.trial] = stimulus
         with self.failures.guard("temporary file"):
@@ -101,9 +115,9 @@ class BatchCore(Core):
     def _process_cut(self, cut: Cut) -> Iterator[Step]:
         index = self._waiting.pop(cut.outcome.trial).index
         located = _Located(cut, self._front.bad_in(cut))
-        if self._signal and index is not None and not isinstance(cut.samples, Rejection):
-            self._front.read_until = max(self._front.read_until, index + self._signal.reach)
-            located = _Located(replace(cut, samples=FAILED), located.bad, index)
+        if self._signals and index is not None and not isinstance(cut.samples, Rejection):
+            self._front.read_until = max(self._front.read_until, index + self._signals[-1].reach)
+            located = _Located(replace(cut, samples=FAILED), located.bad, index, len(self._needed))
         self._n_cuts += 1
         with self.failures.guard("temporary file"):
             self._log.append(located)
@@ -123,23 +137,25 @@ class BatchCore(Core):
                 with closing(ScratchList[Stimulus | Cleaned | Change](self._folder)) as block:
                     more = self._clean_block(entries, block, missing)
                     yield from self._process_block(block)
-        if self._signal:
-            self._signal.close()
+        for signal in self._signals:
+            signal.close()
 
     def _filter_signal(self) -> Rejection | None:
         """Why no epoch can be cut, if that is so."""
-        if self._signal is None:
-            return None
+        needed = [*self._needed, self._front.read_until]
         with self.failures.guard("filter"):
-            for share in self._signal.filter(self._front.read_until):
-                if self._watch(_READ + (_FILTERED - _READ) * share):
-                    return _INTERRUPTED
+            for number, signal in enumerate(self._signals):
+                for share in signal.filter(needed[number]):
+                    if self._watch(_READ + (_FILTERED - _READ) * (number + share) / len(needed)):
+                        return _INTERRUPTED
             return None
         return FAILED
 
     def _filtered(self, entry: _Located, missing: Rejection | None) -> Cut:
-        if self._signal and entry.index is not None:
-            return replace(entry.cut, samples=missing or self._signal.cut(entry.index))
+        if entry.index is not None:
+            return replace(
+                entry.cut, samples=missing or self._signals[entry.signal].cut(entry.index)
+            )
         return entry.cut
 
     def _learn_limits(self, missing: Rejection | None) -> None:

@@ -43,6 +43,7 @@ from rtstpe.statistics.answers import RunAnswers
 from rtstpe.stream.early import EarlyCut
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
+from rtstpe.stream.runs import Run
 from rtstpe.stream.windows import Window
 
 NO_BATCH_IN_REAL_TIME = (
@@ -121,6 +122,21 @@ class Core:
             yield from self._results(self._contained(self._inputs.push, item))
             with self.failures.guard("cleaning"):
                 self._cleaning.eyes.catch_up()
+
+    def begin_run(self, run: Run) -> Iterator[Step]:
+        """Before the items of each joined run. Only what is learned carries over to it."""
+        if self._front.runs:
+            last = self._contained(self._front.interrupt, "its run ended first", final=True)
+            yield from self._results(last)
+        self._start_run(run)
+
+    def _start_run(self, run: Run) -> None:
+        self._front.begin_run(run)
+        self._cleaning.begin_run(run.start_s)
+        # The operator stopped that run alone, but a goal holds for all.
+        self._progress.stopped_because = None
+        if self._progress.counts.total:
+            self._progress.stop_at_goal()
 
     def end(self) -> Iterator[Step]:
         last = self._contained(self._front.interrupt, "the signal ended first", final=True)
@@ -211,10 +227,10 @@ class Core:
         self, events: Callable[..., Iterable[Event]], *arguments: Any, **keywords: Any
     ) -> Iterator[Event]:
         with self.failures.guard("stream") as stream:
-            yield from events(*arguments, **keywords)
+            yield from self._front.labelled(events(*arguments, **keywords))
         if stream.failed:
             with self.failures.guard("stream"):
-                yield from self._front.recover()
+                yield from self._front.labelled(self._front.recover())
 
     def _results(self, events: Iterable[Event]) -> Iterator[Step]:
         for event in events:

@@ -83,10 +83,11 @@ class Progress:
                 "source": {
                     "name": self._info.name,
                     "sfreq": self._info.sfreq,
-                    "seconds": front.buffer.seconds,
+                    "seconds": sum(run.seconds for run in front.runs) or front.buffer.seconds,
                     "reference": front.selection.reference_names,
                     "epoched": self._info.epoch_shape is not None,
                 },
+                **({"runs": [run.summary() for run in front.runs]} if front.runs else {}),
                 "channels": front.layout.channels,
                 **self._common(self._advisers.kept()),
                 "rejections": self.counts.rejections(),

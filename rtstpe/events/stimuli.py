@@ -60,8 +60,6 @@ class StimulusSelector:
     def __init__(self, settings: EventSettings) -> None:
         self._settings = settings
         self._conditions = Conditions(settings)
-        self._history = EventHistory(self._conditions)
-        self._repeats = RepeatFilter[Stimulus](settings.repeat_window, self._warn_of_repeats)
         self._patterns = PatternWatch()
         self._notices: list[Notice] = []
         self._topics: set[str] = set()
@@ -72,10 +70,19 @@ class StimulusSelector:
         self._provisional: dict[str, str] = {}
         self.codes_seen: Counter[str] = Counter()
         self.count = 0
-        self.closed = False
+        self.begin_run(0.0)
+
+    def begin_run(self, zero_s: float) -> None:
+        """Forget the earlier events. The limits of time count from ``zero_s``, its first sample."""
+        settings = self._settings
+        self._history = EventHistory(self._conditions)
+        self._repeats = RepeatFilter[Stimulus](settings.repeat_window, self._warn_of_repeats)
+        self.closed = self.count == settings.trials
+        # Without --start, a marker from before the first sample is selected, and gets an outcome.
+        self._start_s = zero_s + (settings.start or -float("inf"))
         limits = (settings.stop, settings.duration and settings.start + settings.duration)
         #: No marker is selected from this many seconds on.
-        self.end_s = min((limit for limit in limits if limit), default=float("inf"))
+        self.end_s = zero_s + min((limit for limit in limits if limit), default=float("inf"))
 
     @property
     def limits_time(self) -> bool:
@@ -183,9 +190,8 @@ class StimulusSelector:
 
     def _number(self, marker: Stimulus) -> bool:
         """Make it the next trial, if it is within the limits."""
-        # Without --start, a marker from before the first sample is selected, and gets an outcome.
-        start_s = self._settings.start or -float("inf")
-        too_far = marker.seconds is not None and not start_s <= marker.seconds + 1e-6 < self.end_s
+        seconds = marker.seconds
+        too_far = seconds is not None and not self._start_s <= seconds + 1e-6 < self.end_s
         if too_far or self.closed:
             return False
         if len(self._named) < MAX_CONDITIONS or self._conditions.defined:

@@ -19,12 +19,12 @@ def check_out(settings: Settings, source: str, *, live: bool) -> None:
         check_folder(settings.out, settings.overwrite, _inputs(settings, source), set_aside=aside)
 
 
-def open_results(core: Core, source: str | Path) -> tuple[Path, ResultWriter]:
+def open_results(core: Core, *sources: str | Path) -> tuple[Path, ResultWriter]:
     settings, info = core.settings, core.info
     if settings.out is None:
         folder = dated_folder()
     else:
-        inputs, aside = _inputs(settings, source), _sets_aside(settings, info.live)
+        inputs, aside = _inputs(settings, *sources), _sets_aside(settings, info.live)
         folder = prepare_folder(settings.out, settings.overwrite, inputs, set_aside=aside, say=say)
     filtered = info.epoch_shape is None
     return folder, ResultWriter(
@@ -56,9 +56,9 @@ def _sets_aside(settings: Settings, live: bool) -> bool:
     return live and settings.out is not None and (settings.out.expanduser() / RECORDING).exists()
 
 
-def _inputs(settings: Settings, source: str | Path) -> list[Path]:
-    """The source's file, and each that a setting names, such as a table of events."""
-    address = Address.parse(str(source))
-    files = [address.target] if address.scheme == "file" else []
+def _inputs(settings: Settings, *sources: str | Path) -> list[Path]:
+    """The sources' files, and each that a setting names, such as a table of events."""
+    addresses = [Address.parse(str(source)) for source in sources]
+    files = [address.target for address in addresses if address.scheme == "file"]
     named = [getattr(settings, name) for name, each in described_settings().items() if each.path]
     return [Path(path) for path in (*files, *named) if path and path is not settings.out]

@@ -11,6 +11,7 @@ from rtstpe.core.slow_work import collect, drive
 from rtstpe.model.items import Item
 from rtstpe.model.results import Result
 from rtstpe.run.slow_lane import ThreadedLane
+from rtstpe.stream.runs import Run
 
 
 class Lanes:
@@ -34,6 +35,9 @@ class Lanes:
 
     def push(self, item: Item) -> None:
         self._deliver_all(drive(self._core.step(item), self._core, self._slow))
+
+    def begin_run(self, run: Run) -> None:
+        self._deliver_all(drive(self._core.begin_run(run), self._core, self._slow))
 
     def collect(self) -> None:
         """Deliver the slow lane's trials that are ready."""

@@ -1,33 +1,45 @@
-"""Processes a recording at full speed, with no window and no port."""
+"""Processes a recording, or a subject's runs, at full speed, with no window and no port."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from rtstpe.config.settings import Settings
 from rtstpe.core.batch import core_for
+from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
 from rtstpe.model.items import Chunk, ReadyEpoch
 from rtstpe.run.folder import close_results, open_results
+from rtstpe.run.joining import JoinedRun, RunFile, bad_in_some_runs, joined_info, open_runs
 from rtstpe.run.lanes import Lanes
 from rtstpe.run.opening import open_recording
 from rtstpe.run.verdict import raise_if_failed
-from rtstpe.stream.source import checked_item
+from rtstpe.stream.source import Source, checked_item
 
 
 def process_recording(
-    source: str | Path,
+    source: str | Path | Sequence[RunFile],
     settings: Settings,
     progress: Callable[[float], None] | None = None,
     interruptions: Callable[[], int] = lambda: 0,
 ) -> dict[str, Any]:
     """Write the results to ``settings.out``, and return summary.json's content."""
-    with open_recording(source, settings) as opened:
-        core = core_for(opened.info, settings)
-        length = min(opened.info.n_samples or float("inf"), core.end_s * opened.info.sfreq)
-        if opened.endless and length == float("inf") and not settings.trials:
+    with ExitStack() as stack:
+        runs: Sequence[Source]
+        if isinstance(source, str | Path):
+            runs, inputs = [stack.enter_context(open_recording(source, settings))], [source]
+            core = core_for(runs[0].info, settings)
+        else:
+            runs = open_runs(source, settings, stack)
+            inputs = [name for run in source for name in (run.source, run.events) if name]
+            core = core_for(joined_info(runs), settings)
+            core.first_notices.extend(bad_in_some_runs(runs))
+        lengths = [min(run.info.n_samples or math.inf, core.end_s * run.info.sfreq) for run in runs]
+        if any(run.endless for run in runs) and math.inf in lengths and not settings.trials:
             raise InputError("The simulator is endless. Add --trials N or --duration S.")
-        folder, writer = open_results(core, source)
+        folder, writer = open_results(core, *inputs)
         noted = False
 
         def tell(share: float) -> bool:
@@ -43,15 +55,9 @@ def process_recording(
         core.watch(tell)
         with Lanes(core, writer.write, interruptions) as lanes:
             try:
-                samples = 0
-                for item in opened:
-                    lanes.push(checked_item(item, opened.info))
-                    if isinstance(item, Chunk | ReadyEpoch):
-                        samples += item.data.shape[isinstance(item, ReadyEpoch)]
-                    if tell(core.reading_share * min(samples / length, 1.0)):
-                        break
-                    # With failing triggers, an endless source might never reach --trials.
-                    if core.done or writer.failure or (opened.endless and core.failures):
+                for samples in _play(runs, core, lanes):
+                    share = min(samples / sum(lengths), 1.0)
+                    if tell(core.reading_share * share) or writer.failure:
                         break
             except Exception as error:
                 core.cut_short("of an error", f"The run ended early: {error}")
@@ -62,3 +68,19 @@ def process_recording(
                 summary = close_results(core, writer)
     raise_if_failed(core.failures, writer.failure, folder, recorded=False)
     return summary
+
+
+def _play(runs: Sequence[Source], core: Core, lanes: Lanes) -> Iterator[int]:
+    """Gives the samples so far, after each item."""
+    samples = 0
+    for run in runs:
+        if isinstance(run, JoinedRun):
+            lanes.begin_run(run.run)
+        for item in run:
+            lanes.push(checked_item(item, run.info))
+            if isinstance(item, Chunk | ReadyEpoch):
+                samples += item.data.shape[isinstance(item, ReadyEpoch)]
+            yield samples
+            # With failing triggers, an endless source might never reach --trials.
+            if core.done or (run.endless and core.failures):
+                break

@@ -39,11 +39,12 @@ class Segment:
 class RollingBuffer:
     """A ring buffer of microvolts, (capacity, n_channels). Sample ``i`` is row ``i % capacity``.
 
-    A "time" is a timestamp on the local clock. "Seconds" count from the run's first sample.
+    A "time" is a timestamp on the local clock. "Seconds" count from the run's first sample,
+    which is at ``start_s``: zero, unless the run is joined to an earlier one.
     """
 
-    def __init__(self, n_channels: int, sfreq: float, seconds: float) -> None:
-        self.sfreq = sfreq
+    def __init__(self, n_channels: int, sfreq: float, seconds: float, start_s: float = 0.0) -> None:
+        self.sfreq, self.start_s = sfreq, start_s
         self.capacity = int(seconds * sfreq) + 1
         self.rows: Float32 = np.full((self.capacity, n_channels), 0, np.float32)
         self.count = 0
@@ -113,7 +114,7 @@ class RollingBuffer:
         return found
 
     def _begin_segment(self, time: float, gap: Rejection | None, trusted: bool) -> None:
-        start_s = 0.0
+        start_s = self.start_s
         if self.segments:
             missing = missing_samples(time - self.newest_time, self.sfreq)
             start_s = self.seconds + missing / self.sfreq

@@ -1,7 +1,6 @@
 """The stages from a source's items to epochs: clock fit, events, filter, buffer and epocher."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from rtstpe.arrays import Bools, Float32, Float64
 from rtstpe.channels.names import find_channel
 from rtstpe.errors import InputError
 from rtstpe.events.context import Occurrence
-from rtstpe.events.stimuli import Stimulus
+from rtstpe.events.stimuli import Stimulus, StimulusSelector
 from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.items import Chunk, Metadata, Notice, ReadyEpoch, StreamInfo
@@ -29,6 +28,7 @@ from rtstpe.stream.intake import EventIntake
 from rtstpe.stream.ocular import moved_by_eyes
 from rtstpe.stream.quality import QualityMonitor
 from rtstpe.stream.rate import RateCheck
+from rtstpe.stream.runs import Run
 from rtstpe.stream.selection import Selection
 from rtstpe.stream.waiting import WaitingRoom
 from rtstpe.stream.windows import Window, Windows
@@ -48,22 +48,40 @@ class FrontEnd:
 
     def __init__(self, info: StreamInfo, settings: StreamSettings, failures: Failures) -> None:
         check_stream(info)
-        self._info, self._settings, self._failures = info, settings, failures
-        #: An exception has cost samples, so the next ones follow a gap.
-        self._after_failure = False
+        self._settings, self._failures = settings, failures
         self.selection = Selection.of(info, settings)
-        geometry = EpochGeometry.of(info, settings, self.selection)
+        self._geometry = geometry = EpochGeometry.of(info, settings, self.selection)
         self.layout, self.early_lengths = geometry.layout, geometry.early_lengths
-        sections = design_sections(settings, info.sfreq)
-        past_s = past_seconds(settings)
-        seconds = HISTORY_S + past_s + (geometry.last - min(geometry.first, 0)) / info.sfreq
-        self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds)
-        self._intake = EventIntake(info, settings, self.buffer)
-        self.stimuli = self._intake.stimuli
-        self.offsets = {"signal": 0.0, "markers": 0.0}
-        self._windows = Windows(self.buffer)
+        self._sections = design_sections(settings, info.sfreq)
+        self.stimuli = StimulusSelector(settings)
         #: Set it to get a `Window` twice a second, or for each epoch that comes ready cut.
         self.gives_windows = False
+        #: The joined runs so far. Empty for a single recording.
+        self.runs: list[Run] = []
+        self._start(info, 0.0, None)
+
+    def begin_run(self, run: Run) -> None:
+        """Start all stages afresh, after a final `interrupt`. Only the trials' numbers go on."""
+        run.begin(self.runs[-1] if self.runs else None)
+        self.runs.append(run)
+        self.stimuli.begin_run(run.start_s)
+        self._start(run.info, run.start_s, self.health)
+
+    def labelled(self, events: Iterable[Event]) -> Iterable[Event]:
+        """With their run, if runs are joined."""
+        return map(self.runs[-1].labelled, events) if self.runs else events
+
+    def _start(self, info: StreamInfo, start_s: float, earlier: Health | None) -> None:
+        settings, geometry, sections = self._settings, self._geometry, self._sections
+        self._info, failures = info, self._failures
+        #: An exception has cost samples, so the next ones follow a gap.
+        self._after_failure = False
+        past_s = past_seconds(settings)
+        seconds = HISTORY_S + past_s + (geometry.last - min(geometry.first, 0)) / info.sfreq
+        self.buffer = RollingBuffer(len(self.selection.columns), info.sfreq, seconds, start_s)
+        self._intake = EventIntake(info, settings, self.buffer, self.stimuli)
+        self.offsets = {"signal": 0.0, "markers": 0.0}
+        self._windows = Windows(self.buffer)
         self.quality = QualityMonitor(
             self.selection.is_eeg,
             info.sfreq,
@@ -71,7 +89,7 @@ class FrontEnd:
             referenced=bool(self.selection.in_reference.any()),
             moved_by_eyes=self._moved_by_eyes,
         )
-        self.health = Health(info, self.selection.names, self.quality)
+        self.health = Health(info, self.selection.names, self.quality, earlier)
         self._clock = SampleClock(info.sfreq, info.exact_stamps)
         self._rate = RateCheck(info.sfreq)
         self._filter = ForwardFilter(sections, self.selection.columns, settings.scale)
@@ -83,11 +101,9 @@ class FrontEnd:
         )
         #: Even when every marker has its outcome, this many samples are wanted.
         self.read_until = 0
-        self._new_signal = partial(
-            ZeroPhaseSignal, sections, self.selection.columns, settings.scale, geometry
-        )
         self._signal: ZeroPhaseSignal | None = None
-        for name in (*self.selection.marked_bad, *settings.bad):
+        own_bad = (n for n in self.selection.marked_bad if info.channels[info.names.index(n)].bad)
+        for name in (*own_bad, *settings.bad):
             self.mark_bad(name, True)
 
     @property
@@ -98,7 +114,9 @@ class FrontEnd:
 
     def keep_signal(self, folder: Path | None) -> ZeroPhaseSignal:
         """Also keep all raw samples, on the disk. Call it before the first chunk."""
-        self._signal = self._new_signal(folder)
+        self._signal = ZeroPhaseSignal(
+            self._sections, self.selection.columns, self._settings.scale, self._geometry, folder
+        )
         return self._signal
 
     def mark_bad(self, channel: str, bad: bool) -> None:
@@ -135,13 +153,15 @@ class FrontEnd:
         yield from self._waiting.second_thoughts()
 
     def push_ready_epoch(self, item: ReadyEpoch) -> Iterator[Event]:
-        onset = item.onset_s
-        marker = Stimulus(onset, onset, seconds=onset)
+        onset, onset_s = item.onset_s, self.buffer.start_s + item.onset_s
+        if self.runs:
+            self.runs[-1].seconds = max(self.runs[-1].seconds, onset)
+        marker = Stimulus(onset, onset, seconds=onset_s)
         for event in self.stimuli.select(Occurrence(item.label, onset), marker, may_repeat=False):
             yield event
             if isinstance(event, Stimulus):
                 outcome = Outcome(
-                    event.trial, event.condition, onset, onset, "accepted", metadata=item.metadata
+                    event.trial, event.condition, onset, onset_s, "accepted", metadata=item.metadata
                 )
                 rows = item.data[self.selection.columns].T.astype(np.float64, order="C")
                 yield Cut(outcome, SURPLUS if event.surplus else rows * self._settings.scale)
@@ -166,6 +186,8 @@ class FrontEnd:
         yield from self._waiting.interrupt(rejection, final=final)
         if final:
             yield from self.health.at_the_end()
+            if self.runs:
+                yield from self.runs[-1].end(self.buffer.seconds, self.stimuli.count)
 
     def recover(self) -> Iterator[Event]:
         """After an exception in the middle of an item: fail the open epochs, and start afresh."""

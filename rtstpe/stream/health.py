@@ -21,7 +21,13 @@ _BLOCKS_FOR_TOO_LARGE = round(20 / BLOCK_S)
 class Health:
     """Turns channel quality and the amplifier's status into warnings, each given once."""
 
-    def __init__(self, info: StreamInfo, names: tuple[str, ...], quality: QualityMonitor) -> None:
+    def __init__(
+        self,
+        info: StreamInfo,
+        names: tuple[str, ...],
+        quality: QualityMonitor,
+        earlier: "Health | None" = None,
+    ) -> None:
         self.amplifier: dict[str, bool] = {}
         self._names, self._quality, self._sfreq = names, quality, info.sfreq
         triggers = [at for at, channel in enumerate(info.channels) if channel.kind == "trigger"]
@@ -30,6 +36,8 @@ class Health:
         self._warned_channels = {fault: np.zeros(len(names), bool) for fault in quality.faults}
         self._warned_causes: set[NoticeCause] = set()
         self._was_plausible = False
+        #: Those of all joined runs so far.
+        self._monitors: list[QualityMonitor] = [*(earlier._monitors if earlier else ()), quality]
 
     def review(self, last_sample: Float32, true_sfreq: float | None) -> list[Notice]:
         """The new warnings. Call it whenever the quality monitor has finished a block."""
@@ -57,9 +65,11 @@ class Health:
     def fault_shares(self) -> dict[str, dict[str, float]]:
         """For each channel and fault, the fraction of the run in which it had that fault."""
         shares: dict[str, dict[str, float]] = {}
-        for fault, blocks in self._quality.blocks_with.items():
+        judged = sum(each.blocks_judged for each in self._monitors)
+        for fault in self._quality.blocks_with:
+            blocks = np.sum([each.blocks_with[fault] for each in self._monitors], axis=0)
             for at in np.flatnonzero(blocks):
-                share = round(float(blocks[at]) / self._quality.blocks_judged, 4)
+                share = round(float(blocks[at]) / judged, 4)
                 shares.setdefault(self._names[at], {})[fault] = share
         return shares
 

@@ -23,13 +23,19 @@ _INDEX_REACH_S = 1.0
 
 
 class EventIntake:
-    def __init__(self, info: StreamInfo, settings: StreamSettings, buffer: RollingBuffer) -> None:
+    def __init__(
+        self,
+        info: StreamInfo,
+        settings: StreamSettings,
+        buffer: RollingBuffer,
+        stimuli: StimulusSelector,
+    ) -> None:
         if info.epoch_shape and (tables := [c.name for c in settings.condition if c.neighbours]):
             raise InputError(
                 f"{info.name} is already cut into epochs, so the events around them are unknown, "
                 f"and '{tables[0]}' can never be met. Give the continuous recording."
             )
-        self.stimuli = StimulusSelector(settings)
+        self.stimuli = stimuli
         self._info, self._buffer, self._delay = info, buffer, settings.stimulus_delay
         self._triggers = TriggerDecoder.of(info, settings)
         self._index = MarkerIndex.of(info)
