@@ -26,9 +26,9 @@ _ALS_SYSTEMS = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
 def apply_sidecars(path: Path, recording: Recording) -> None:
     """Change the recording's channels by its channels.tsv and electrodes.tsv, if it has any."""
     channels = recording.info.channels
-    if table := _sidecar(path, "channels.tsv"):
+    if table := sidecar(path, "channels.tsv"):
         channels = _described(channels, table, recording.notices)
-    if table := _sidecar(path, "electrodes.tsv"):
+    if table := sidecar(path, "electrodes.tsv"):
         try:
             places = {site_of(name): at for name, at in _positions(table).items()}
         except InputError as error:
@@ -46,7 +46,7 @@ def _entities(path: Path) -> set[str]:
     return {part for part in path.name.split("_")[:-1] if not part.startswith("space-")}
 
 
-def _sidecar(path: Path, ending: str) -> Path | None:
+def sidecar(path: Path, ending: str) -> Path | None:
     """By BIDS's inheritance principle: the nearest file whose entities the recording all has."""
     if not path.name.startswith("sub-"):
         return None

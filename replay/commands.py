@@ -28,18 +28,32 @@ _HELPS = {
 
 
 @click.command(cls=SettingsCommand, takes=_TAKES, helps=_HELPS)
-@click.argument("recordings", metavar="FILE...", nargs=-1, required=True)
+@click.argument("recordings", metavar="FILE... | BIDS_ROOT", nargs=-1, required=True)
+@click.option("--task", metavar="LABEL", help="BIDS: the task. Needed if there are several.")
+@click.option("--subject", metavar="LABELS", multiple=True, help="BIDS: subjects, as 01,02. [all]")
+@click.option(
+    "--session", metavar="LABELS", multiple=True, help="BIDS: sessions. [all, kept apart]"
+)
+@click.option("--acquisition", metavar="LABEL", help="BIDS: needed if a session has several.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. [workers on this machine]")
 @click.option(
     "--workers", metavar="N", type=click.IntRange(1, 256), help="Local workers. [one for each core]"
 )
 def batch(
-    recordings: tuple[str, ...], scheduler: str | None, workers: int | None, **flags: Any
+    recordings: tuple[str, ...],
+    task: str | None,
+    subject: tuple[str, ...],
+    session: tuple[str, ...],
+    acquisition: str | None,
+    scheduler: str | None,
+    workers: int | None,
+    **flags: Any,
 ) -> None:
-    """Process many recordings, and write one table for the study.
+    """Process many recordings, or a BIDS folder, and write the study's tables.
 
-    Each gets a subfolder of --out. Run the same command again to resume: recordings that are
-    finished, with the same settings and input, are not processed again.
+    Each recording gets a subfolder of --out. In a BIDS folder, each subject's runs are joined. Run
+    the same command again to resume: what is finished, with the same settings and input, is not
+    processed again. Afterwards, rtstpe report gives the grand averages.
     """
     if find_spec("dask") is None or find_spec("distributed") is None:
         raise InputError("rtstpe batch needs Dask. Install it: pip install 'dask[distributed]'")
@@ -50,5 +64,8 @@ def batch(
     settings = settings_from(flags)
 
     from .study import process_study
+    from .study_bids import Choice
 
-    click.echo(f"The study's table is {process_study(recordings, settings, scheduler, workers)}")
+    choice = Choice([task] if task else (), [acquisition] if acquisition else (), subject, session)
+    table = process_study(recordings, choice, settings, scheduler, workers)
+    click.echo(f"The study's table is {table}")

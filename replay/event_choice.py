@@ -1,7 +1,6 @@
 """Chooses among a file's trigger channels and lists of events, so that none is doubled or lost."""
 
 import math
-import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -19,13 +18,8 @@ from rtstpe.model.items import Change, Chunk, StreamInfo
 from rtstpe.settings.events import TriggerSettings
 
 from .event_table import EventTable
-from .recording import Annotation, Recording, Request
+from .recording import BAD_SPAN, BREAK, Annotation, Recording, Request
 
-_BREAK = re.compile(
-    r"((bad|edge) )?boundary|bad_acq_skip|(new segment|dc correction)(/.*)?|(?-i:EDGE([_ ].*)?)",
-    re.IGNORECASE,
-)
-_BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?")
 _SAME_EVENT_S = 0.005
 
 
@@ -122,7 +116,7 @@ def _split_annotations(
         label = annotation.label.strip()
         if not label or not math.isfinite(annotation.onset):
             continue
-        is_break, is_span = _BREAK.fullmatch(label), _BAD_SPAN.fullmatch(label)
+        is_break, is_span = BREAK.fullmatch(label), BAD_SPAN.fullmatch(label)
         if not (is_break or is_span) or conditions.names(label):
             markers.append(annotation)
         elif is_break:

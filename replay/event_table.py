@@ -13,7 +13,7 @@ from rtstpe.text.dates import parse_date_time
 from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import Row, Table, decimal_mark, parse_number, read_table
 
-from .recording import Annotation, Request
+from .recording import BAD_SPAN, BREAK, Annotation, Request
 
 _SECONDS = (
     "onset", "onset_s", "onset (s)", "time", "time_s", "time (s)", "seconds", "timestamp",
@@ -51,11 +51,14 @@ def read_event_table(request: Request, sfreq: float) -> EventTable:
     onsets, origin, time_column = _onsets(table, sfreq)
     further = _further_columns(table, time_column)
     columns = _label_columns(table, request)
-    length = table.column("duration")
+    length, kind = table.column("duration"), table.column("trial_type")
     events, untimed = [], []
     for at, (row, onset) in enumerate(zip(table.rows, onsets, strict=True)):
         cells = (row.cell(column) for column in columns)
         label = next((cell for cell in cells if is_label(cell)), _UNLABELLED)
+        # mne-bids gives a bad stretch a code too, and it stays one if the codes are the labels.
+        if kind is not None and any(each.fullmatch(row.cell(kind)) for each in (BREAK, BAD_SPAN)):
+            label = row.cell(kind)
         if math.isnan(onset):
             untimed.append(row.line)
         else:

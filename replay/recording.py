@@ -1,5 +1,6 @@
 """What every reader makes of a file."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +25,12 @@ from rtstpe.text.validation import Strict
 ANNOTATIONS = "annotations"
 #: Readers fetch about this many values at once, however long the file is.
 BLOCK_VALUES = 2**18
+#: The labels of annotations that are no events.
+BREAK = re.compile(
+    r"((bad|edge) )?boundary|bad_acq_skip|(new segment|dc correction)(/.*)?|(?-i:EDGE([_ ].*)?)",
+    re.IGNORECASE,
+)
+BAD_SPAN = re.compile(r"BAD([_ ].*)?|[Bb]ad_.*|Bad Interval(/.*)?")
 
 
 class FileOptions(Strict):

@@ -1,8 +1,9 @@
 """A whole study: process what is not yet finished, and write one table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from rich.console import Console
@@ -16,29 +17,47 @@ from rtstpe.run.console import say
 from rtstpe.run.interrupts import Interrupts
 from rtstpe.storage.disk import cause, refusing_unwritable, remedy
 from rtstpe.storage.folder import occupying
+from rtstpe.storage.study import SINGLE_TRIALS_PARQUET, TABLE, Entry, Participants
 from rtstpe.storage.summary import read_summary
 
+from .study_bids import Choice, bids_jobs, is_bids_root, read_participants
 from .study_cluster import Report, connected, run_jobs
-from .study_folder import TABLE, Job, StudyFolder
+from .study_folder import Job, StudyFolder
 from .study_jobs import jobs_for
-from .study_table import Entry, has_earlier_means, write_table
+from .study_table import has_earlier_means, write_table
+from .study_trials import check_unclaimed, remove_single_trials, write_parquet, write_single_trials
 
 
 def process_study(
-    sources: Iterable[str], settings: Settings, scheduler: str | None, workers: int | None
+    sources: Sequence[str],
+    choice: Choice,
+    settings: Settings,
+    scheduler: str | None,
+    workers: int | None,
 ) -> Path:
     """Gives the table's path. If any recording failed, raises after writing it."""
     if settings.out is None:
         raise InputError("A batch needs a folder for its results. Add --out DIR.")
-    jobs, folder = jobs_for(sources, settings), settings.out.expanduser().absolute()
+    root, folder = _bids_root(sources, choice), settings.out.expanduser().absolute()
+    jobs = bids_jobs(root, choice, settings, say) if root else jobs_for(sources, settings)
+    participants = read_participants(root, jobs, say) if root else Participants()
     with refusing_unwritable(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with occupying(folder):
         with refusing_unwritable(folder):
+            check_unclaimed(folder)
             study = StudyFolder(folder)
             study.enrol(jobs)
+        earlier = study.earlier_defaults(jobs)
+        if earlier and not earlier.keys() & settings.model_fields_set:
+            flags = " ".join(f"--{name} {value}" for name, value in earlier.items())
+            say(f"An earlier release began this study, so it goes on with its default, {flags}.")
+            jobs = jobs_for(sources, settings.replace(**earlier))
         pending = _pending(study, jobs, settings.overwrite)
         failures: dict[str, Report] = {}
+        with _resumable(folder):
+            # They must never be older than the other table.
+            remove_single_trials(folder)
         try:
             with Interrupts():
                 _process(study, pending, failures, settings.threads, scheduler, workers)
@@ -46,8 +65,15 @@ def process_study(
             raise RunError("Interrupted. Run the same command again to resume.") from None
         finally:
             study.clear_scratch()
+            entries = [_entry(study, job, failures) for job in jobs]
             with _resumable(folder):
-                write_table(folder / TABLE, (_entry(study, job, failures) for job in jobs))
+                write_table(folder / TABLE, entries, participants)
+        with _resumable(folder):
+            types = write_single_trials(folder, entries, participants)
+            if find_spec("pyarrow"):
+                write_parquet(folder, types)
+            else:
+                say(f"For {SINGLE_TRIALS_PARQUET} too, install pyarrow: pip install pyarrow")
     if failures:
         kind = (
             InputError if all(report.is_input_error for report in failures.values()) else RunError
@@ -58,6 +84,19 @@ def process_study(
             "causes, and the others' results. Mend them, and run the same command again."
         )
     return folder / TABLE
+
+
+def _bids_root(sources: Sequence[str], choice: Choice) -> Path | None:
+    paths = [Path(source).expanduser() for source in sources]
+    root = next(filter(is_bids_root, paths), None)
+    if root and len(sources) > 1:
+        raise InputError(f"{root} is a BIDS folder, and so a whole study. Give it alone.")
+    if not root and (given := [name for name, labels in choice._asdict().items() if labels]):
+        raise InputError(
+            f"--{given[0]} chooses within a BIDS folder, and {sources[0]} is none. Give the folder "
+            "that holds dataset_description.json."
+        )
+    return root and root.resolve()
 
 
 @contextmanager
@@ -72,7 +111,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 
 def _pending(study: StudyFolder, jobs: list[Job], overwrite: bool) -> list[Job]:
-    pending = [job for job in jobs if not study.is_finished(job)]
+    pending = [job for job in jobs if job.problem or not study.is_finished(job)]
     inputs = {path for job in jobs for path in job.inputs}
     for job in pending:
         study.check_subfolder(job, inputs)
@@ -82,7 +121,8 @@ def _pending(study: StudyFolder, jobs: list[Job], overwrite: bool) -> list[Job]:
                 "the same settings to go on, choose another --out, or add --overwrite to replace "
                 "the results that are out of date."
             )
-    if finished := [study.folder / study.name_of(job) for job in jobs if job not in pending]:
+    waiting = {job.source for job in pending}
+    if finished := [study.folder / study.name_of(j) for j in jobs if j.source not in waiting]:
         say(f"{len(finished)} of {len(jobs)} recordings are already finished.")
         _warn_of_finished(finished, jobs[0].settings["average"])
     return pending
@@ -133,6 +173,8 @@ def _process(
 
 
 def _entry(study: StudyFolder, job: Job, failures: dict[str, Report]) -> Entry:
+    status, error = "done" if study.is_finished(job) else "pending", ""
     if job.source in failures:
-        return Entry(study.name_of(job), job.source, "failed", failures[job.source].error)
-    return Entry(study.name_of(job), job.source, "done" if study.is_finished(job) else "pending")
+        status, error = "failed", failures[job.source].error
+    files = "; ".join(run.source for run in job.runs) or job.source
+    return Entry(study.name_of(job), files, status, error, job.labels)

@@ -51,9 +51,12 @@ def process(job: Job, scratch: str, threads: int | None) -> Report:
     if not Path(scratch).is_dir():
         error = "The worker cannot see the --out folder. Use one on a file system that all share."
         return Report(None, error=error, is_input_error=True)
+    if job.problem:
+        return Report(None, error=job.problem, is_input_error=True)
     out = Path(scratch) / uuid.uuid4().hex
     try:
-        summary = process_recording(job.source, Settings(**job.settings, out=out, threads=threads))
+        settings = Settings(**job.settings, out=out, threads=threads)
+        summary = process_recording(job.runs or job.source, settings)
         write_means(out)
     except (InputError, RunError) as error:
         return Report(None, error=str(error), is_input_error=isinstance(error, InputError))

@@ -3,6 +3,7 @@
 import re
 import shutil
 import uuid
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,14 +17,15 @@ from rtstpe.config.file import result_values
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
 from rtstpe.run.console import say
+from rtstpe.run.joining import RunFile
 from rtstpe.storage.disk import replacing
 from rtstpe.storage.folder import check_folder, prepare_folder
 from rtstpe.storage.format import RECORDING, SUMMARY
+from rtstpe.storage.study import RECORD, TABLE, Labels
 
 FORMAT_VERSION = 1
-RECORD = "study.json"
-TABLE = "study.csv"
 _UNFINISHED = ".unfinished"
+_DEFAULTS_OF_0_1 = {"average": "own"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Job:
     path: Path
     settings: dict[str, Any]
     basis: dict[str, Any]
+    #: From a BIDS folder, a job is a subject's runs. Its source and path then only name it.
+    runs: tuple[RunFile, ...] = ()
+    labels: Labels | None = None
+    #: Why it must fail, if that is known beforehand.
+    problem: str = ""
 
     @property
     def inputs(self) -> list[Path]:
@@ -64,13 +71,13 @@ class StudyFolder:
 
     def enrol(self, jobs: list[Job]) -> None:
         """Name each new recording's subfolder. Files of one name get their folder as a prefix."""
-        stems = [job.path.stem.casefold() for job in jobs]
+        stems = Counter(job.path.stem.casefold() for job in jobs)
         taken = {entry["folder"].casefold() for entry in self._entries.values()}
         taken |= {RECORD, TABLE, *(path.name.casefold() for path in self.folder.iterdir())}
         for job in jobs:
             if job.source not in self._entries:
                 name = job.path.stem
-                if stems.count(name.casefold()) > 1 or name.casefold() in taken:
+                if stems[name.casefold()] > 1 or name.casefold() in taken:
                     name = f"{job.path.parent.name}-{name}"
                 name = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", name).strip(". ") or "recording"
                 names = (name if number == 1 else f"{name}-{number}" for number in count(1))
@@ -78,6 +85,16 @@ class StudyFolder:
                 taken.add(name.casefold())
                 self._entries[job.source] = {"folder": name}
         self._save()
+
+    def earlier_defaults(self, jobs: list[Job]) -> dict[str, Any]:
+        """The values that release 0.1.0 had as defaults, if they alone part these jobs from it."""
+        for job in jobs:
+            entry = self._entries.get(job.source, {})
+            # That release had no modes.
+            if "basis" in entry and "mode" not in entry["basis"]["settings"]:
+                same = _basis_of(entry)["settings"] == job.settings | _DEFAULTS_OF_0_1
+                return dict(_DEFAULTS_OF_0_1) if same else {}
+        return {}
 
     def name_of(self, job: Job) -> str:
         return str(self._entries[job.source]["folder"])

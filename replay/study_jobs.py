@@ -4,11 +4,13 @@ import glob
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlencode
 
 from rtstpe.config.file import result_values
 from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError
+from rtstpe.run.joining import events_of
 from rtstpe.storage.format import RECORDING
 from rtstpe.stream.source import Address
 from rtstpe.text.decoding import read_text
@@ -16,8 +18,6 @@ from rtstpe.text.decoding import read_text
 from .formats import BRAINVISION, CURRY, is_mff
 from .study_folder import Job
 
-#: In --events, this stands for each recording's own name.
-NAME = "{name}"
 _FAMILIES = (BRAINVISION.suffixes, CURRY.suffixes, (".set", ".fdt"))
 
 
@@ -30,7 +30,7 @@ def jobs_for(sources: Iterable[str], settings: Settings) -> list[Job]:
             raise InputError(f"{source} is not a file. A batch takes recordings and runs' folders.")
         # Links stay as they are: the companions of an annexed file lie beside the link.
         given = Path(address.target).expanduser().absolute()
-        files = _files_of(given.parent.resolve() / given.name)
+        files = files_of(given.parent.resolve() / given.name)
         query = f"?{urlencode(sorted(address.query.items()))}" if address.query else ""
         path = files[0]
         jobs.setdefault((path, query), _job(f"{path}{query}", path, files, settings))
@@ -38,13 +38,16 @@ def jobs_for(sources: Iterable[str], settings: Settings) -> list[Job]:
 
 
 def _job(source: str, path: Path, files: list[Path], settings: Settings) -> Job:
-    values = result_values(settings)
     # Workers have their own working directory.
     if settings.events is not None:
-        pattern = str(settings.events)
-        table = Path(pattern.replace(NAME, path.stem.removesuffix("_eeg"))).expanduser()
-        values["events"] = str((path.parent / table if NAME in pattern else table).absolute())
-        files = [*files, Path(values["events"])]
+        table = events_of(path, settings.events)
+        settings, files = settings.replace(events=table), [*files, table]
+    return Job(source, path, *job_basis(settings, files))
+
+
+def job_basis(settings: Settings, files: list[Path]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A job's settings, and all that its results depend on."""
+    values = result_values(settings)
     if settings.montage is not None and (cap := Path(settings.montage).expanduser()).is_file():
         values["montage"] = str(cap.absolute())
         files = [*files, cap.absolute()]
@@ -53,10 +56,10 @@ def _job(source: str, path: Path, files: list[Path], settings: Settings) -> Job:
         for file in files
         if file.is_file()
     }
-    return Job(source, path, values, {"settings": values, "inputs": states})
+    return values, {"settings": values, "inputs": states}
 
 
-def _files_of(given: Path) -> list[Path]:
+def files_of(given: Path) -> list[Path]:
     """The file that stands for a recording, then the others that its reader may open."""
     if given.is_dir():
         return [given, *(sorted(given.iterdir()) if is_mff(given) else [given / RECORDING])]

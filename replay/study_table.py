@@ -1,8 +1,8 @@
 """The study's table: each recording's means, under one header."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from rtstpe.model.results import FLAG_NAMES
 from rtstpe.storage.cells import csv_field
 from rtstpe.storage.disk import replacing
 from rtstpe.storage.stored_run import StoredRun
+from rtstpe.storage.study import Entry, Labels, Participants, distinct_names
 
 #: A recording's own rows, in its subfolder.
 MEANS = "means.csv"
@@ -25,15 +26,6 @@ _LATER = (
 _STATISTICS = (*_OF_PEAKS, *_LATER)
 _AVERAGED = ("amplitude_uv", "latency_ms", "mean_uv", "latency_unbiased_ms")
 _OF_MEANS = (*_OF_CONDITION, *_LABELS, *_STATISTICS)
-
-
-class Entry(NamedTuple):
-    """``status`` is done, failed or pending."""
-
-    recording: str
-    file: str
-    status: str
-    error: str = ""
 
 
 def write_means(folder: Path) -> None:
@@ -57,21 +49,24 @@ def has_earlier_means(folder: Path) -> bool:
         return file.readline() == _line(_OF_MEANS[: -len(_LATER)])
 
 
-def write_table(path: Path, entries: Iterable[Entry]) -> None:
+def write_table(path: Path, entries: Sequence[Entry], participants: Participants) -> None:
+    ours = (*_OF_RECORDING, *_OF_MEANS, *(Labels._fields if entries[0].given else ()))
     with replacing(path) as file:
-        file.write(_line((*_OF_RECORDING, *_OF_MEANS)))
+        file.write(_line((*ours, *distinct_names(participants.columns, ours, "participant"))))
         for entry in entries:
             rows = []
             if entry.status == "done":
                 folder = path.parent / entry.recording
-                end = b"," * len(_LATER) * has_earlier_means(folder) + b"\n"
-                rows = [row[:-1] + end for row in _records(folder / MEANS)][1:]
-            head = _line(entry).removesuffix(b"\n")
-            for row in rows or [_line([None] * len(_OF_MEANS))]:
-                file.write(head + b"," + row)
+                lacking = b"," * len(_LATER) * has_earlier_means(folder)
+                rows = [row[:-1] + lacking for row in records(folder / MEANS)][1:]
+            head = _line(entry[: len(_OF_RECORDING)])[:-1] + b","
+            whose = (*entry.given, *participants.of(entry.given.subject)) if entry.given else ()
+            tail = _line(("", *whose))
+            for row in rows or [_line([None] * len(_OF_MEANS))[:-1]]:
+                file.write(head + row + tail)
 
 
-def _records(path: Path) -> Iterator[bytes]:
+def records(path: Path) -> Iterator[bytes]:
     """A CSV file's rows as they are written. A quoted label may hold a line end."""
     record = b""
     with path.open("rb") as file:

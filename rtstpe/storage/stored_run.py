@@ -140,7 +140,8 @@ class StoredRun:
             raise tables.unreadable(path, error) from None
         conditions = {number: name for name, number in self.summary["event_id"].items()}
         epochs.event_id = {conditions[number]: number for number in epochs.event_id.values()}
-        epochs.metadata["condition"] = [conditions[number] for number in epochs.events[:, 2]]
+        labels = [conditions[number] for number in epochs.events[:, 2]]
+        epochs.metadata["condition"] = _objects(labels, epochs.metadata)
         renamed = tuple(epochs.ch_names) != self.layout.channels
         if renamed and not self.has_own_channels(method):
             true_names = dict(zip(epochs.ch_names, self.layout.channels, strict=True))
@@ -156,8 +157,16 @@ class StoredRun:
 
 def _chosen(piece: "pd.DataFrame", wanted: dict[str, str | None]) -> "pd.DataFrame":
     for column in tables.MEASURE_LABELS:
-        piece[column] = piece[column].map({c: original_text(c) for c in piece[column].unique()})
+        texts = {cell: original_text(cell) for cell in piece[column].unique()}
+        piece[column] = _objects([texts[cell] for cell in piece[column].tolist()], piece)
     for column, value in wanted.items():
         if value is not None:
             piece = piece[piece[column] == value]
     return piece
+
+
+def _objects(texts: list[str], table: "pd.DataFrame") -> "pd.Series":
+    """A column for the table. With pyarrow, pandas's own type of text refuses a lone surrogate."""
+    import pandas as pd
+
+    return pd.Series(texts, table.index, dtype=object)
