@@ -1,12 +1,16 @@
 """The page as a tree of elements, so that no text can become markup."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 from rtstpe.analysis.progress import printable
 from rtstpe.analysis.wording import cell, heading
+from rtstpe.errors import InputError
+from rtstpe.storage import disk
+from rtstpe.storage.ownership import is_report
 
 # The page may load nothing and run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -24,6 +28,7 @@ th, td { padding: 3px 12px; border-bottom: 1px solid #e3e8ee; text-align: left }
 th { background: #f3f6f9; overflow-wrap: normal; vertical-align: bottom }
 td { min-width: 4.5em; unicode-bidi: isolate }
 .number { text-align: right } td.number { white-space: nowrap; min-width: 0 }
+.marked { background: #ffd9c2; color: #8f2f00; font-weight: 600 }
 figure { margin: 1.2em 0; break-inside: avoid } img { max-width: 100%; height: auto }
 figcaption, .note { color: #515d6c; font-size: .92em }
 .warning { background: #fff6e0; border-left: 4px solid #e0a100; padding: .4em .8em }
@@ -56,17 +61,22 @@ def warning(text: str) -> Element:
     return tag("p", text, class_="warning")
 
 
-def table(rows: Sequence[Mapping[str, Any]]) -> Element:
-    """Rows that all have the same keys, which name the columns and their units."""
+def table(rows: Sequence[Mapping[str, Any]], marked: Collection[tuple[int, str]] = ()) -> Element:
+    """Rows that all have the same keys, which name the columns and their units.
+
+    The ``marked`` cells, each a row's index and a key, are highlighted.
+    """
+
+    def data(at: int, key: str) -> Element:
+        style = styles[key] + " marked" * ((at, key) in marked)
+        return tag("td", cell(key, rows[at][key]), class_=style)
+
     styles = {
         key: "" if any(isinstance(row[key], str | bool) for row in rows) else "number"
         for key in rows[0]
     }
     head = tag("tr", *(tag("th", heading(key), class_=style) for key, style in styles.items()))
-    body = (
-        tag("tr", *(tag("td", cell(key, row[key]), class_=style) for key, style in styles.items()))
-        for row in rows
-    )
+    body = (tag("tr", *(data(at, key) for key in styles)) for at in range(len(rows)))
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="wide")
 
 
@@ -100,3 +110,18 @@ def document(title: str, opening: Iterable[Element], sections: Mapping[str, list
     return "<!DOCTYPE html>\n" + tostring(
         tag("html", head, body, lang="en"), "unicode", method="html"
     )
+
+
+def page_path(given: Path) -> Path:
+    """The path, unless a page must not be written there."""
+    path = given.expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} is not the name of a page. Give --out one that ends in .html.")
+    if path.is_file() and path.stat().st_size and not is_report(path):
+        raise InputError(f"{path} is not a report of rtstpe's, so it is kept. Give another --out.")
+    return path
+
+
+def save(path: Path, page: str) -> None:
+    with disk.refusing_unwritable(path.parent), disk.replacing(path) as file:
+        file.write(page.encode())

@@ -23,9 +23,7 @@ from rtstpe.report.drawing import report_style
 from rtstpe.report.images import computed_shams, stored_images
 from rtstpe.report.methods import methods_section
 from rtstpe.report.responses import Responses
-from rtstpe.storage import disk
 from rtstpe.storage.format import REPORT
-from rtstpe.storage.ownership import is_report
 from rtstpe.storage.stored_run import StoredRun
 
 _CONDITIONS_DRAWN = 6
@@ -39,11 +37,7 @@ def write_report(
 ) -> Path:
     """Write the page about the run in ``folder``, and give its path."""
     run = StoredRun(folder.expanduser())
-    path = out.expanduser() if out else run.folder / REPORT
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path} is not the name of a page. Give --out one that ends in .html.")
-    if path.is_file() and path.stat().st_size and not is_report(path):
-        raise InputError(f"{path} is not a report of rtstpe's, so it is kept. Give another --out.")
+    path = html.page_path(out or run.folder / REPORT)
     trials = stored_trials(run) if run.methods else None
     analyses, problems = _saved_analyses(run, trials)
     with Progress(shown=True) as bar, report_style():
@@ -74,8 +68,7 @@ def write_report(
     page = html.document(
         f"rtstpe report: {run.folder.resolve().name}", _opening(run, analyses), sections
     )
-    with disk.refusing_unwritable(path.parent), disk.replacing(path) as file:
-        file.write(page.encode())
+    html.save(path, page)
     return path
 
 

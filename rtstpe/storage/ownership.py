@@ -71,7 +71,11 @@ def _is_as_written(file: Path, checksums: dict[str, str]) -> bool:
         return start.startswith(b"format_version") and b"#" not in re.sub(_TOML_STRING, b"", start)
     if file.name == names.SUMMARY:
         return bool(re.match(_VERSIONED_JSON, start))
-    return file.name.endswith(names.UNFINISHED) or bool(_OWN_FIF.match(start))
+    return file.name.endswith(names.UNFINISHED) or is_own_fif(file)
+
+
+def is_own_fif(path: Path) -> bool:
+    return bool(_OWN_FIF.match(_start(path)))
 
 
 def is_report(path: Path) -> bool:
