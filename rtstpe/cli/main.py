@@ -13,7 +13,18 @@ from rtstpe.errors import InputError, RunError
 
 # Each is a function of that name in a module of that name. `devices` and `replay` add theirs
 # through an entry-point group, so that the core imports neither.
-_OWN_COMMANDS = ("demo", "run", "replay", "info", "view", "listen", "keys", "analyze", "report")
+_OWN_COMMANDS = (
+    "demo",
+    "run",
+    "replay",
+    "info",
+    "view",
+    "listen",
+    "keys",
+    "analyze",
+    "report",
+    "export",
+)
 
 
 def _remember_debug(context: click.Context, _: click.Parameter, value: bool) -> None:
