@@ -83,7 +83,7 @@ def test_a_study_survives_a_bad_file_and_keeps_namesakes_apart(tmp_path, command
             assert float(row["amplitude_uv"]) == pytest.approx(-size, rel=0.15)
             assert float(row["latency_ms"]) == pytest.approx(100, abs=4)
     assert {path.name for path in (tmp_path / "study").iterdir()} == {
-        *("a-s", "b-s", "study.csv", "study.json")
+        *("a-s", "b-s", "study.csv", "study.json", "single-trials.csv", "single-trials.parquet")
     }
 
 
