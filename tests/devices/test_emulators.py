@@ -123,7 +123,7 @@ def test_a_run_stalled_for_5_s_loses_no_trial_and_marks_late_decisions(commands,
         return list(csv.DictReader((tmp_path / key / name).read_text("utf-8-sig").splitlines()))
 
     def check(key):
-        wait_until(lambda: "Publishing" in runs[key].output, 200)
+        wait_until(lambda: "Source: connected" in runs[key].output, 200)
         time.sleep(0.7)
         with runs[key].stalled():
             time.sleep(5)
