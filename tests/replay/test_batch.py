@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from rtstpe.cli.main import cli
 from rtstpe.config.settings import Settings
 from rtstpe.replay.study_jobs import jobs_for
-from tests.support.processes import free_port, wait_until
+from tests.support.processes import WINE, free_port, wait_until
 from tests.support.recordings import play, write_edf
 from tests.support.stored import chunks, open_in_excel, record
 
@@ -136,6 +136,7 @@ def test_each_recording_can_have_its_own_table_of_events(tmp_path, on_cluster):
     assert found == {("sub-1_eeg", "c1"), ("sub-2_eeg", "c2")}
 
 
+@pytest.mark.skipif(WINE, reason="Wine does not list the sockets of a process")
 def test_the_local_cluster_listens_on_loopback_alone(cluster):
     owners = [os.getpid(), *cluster.run(os.getpid).values()]
     sockets = [socket for pid in owners for socket in psutil.Process(pid).net_connections()]
