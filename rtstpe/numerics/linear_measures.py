@@ -11,7 +11,7 @@ To first order, that is t0 plus the trial's shift. A change of size alone leaves
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.model.layout import EpochLayout
@@ -42,8 +42,27 @@ def _smoothing_weights(layout: EpochLayout, centres_ms: Float64, sd_ms: float) -
         np.pi / 2 * np.clip(np.minimum(times - times[0], times[-1] - times) / sd_ms, 0, 1)
     )
     gaussians = np.exp(-0.5 * ((times - centres_ms[:, None]) / sd_ms) ** 2) * fade**2
-    spline = CubicSpline(times, gaussians, axis=1)
-    return np.array([gaussians, -spline(times, 1), spline(times, 2)])
+    slope, curvature = spline_derivatives(gaussians.T, 1000 / layout.sfreq)
+    return np.array([gaussians, -slope.T, curvature.T])
+
+
+def spline_derivatives(values: Float64, step: float) -> tuple[Float64, Float64]:
+    """The slope and curvature of a not-a-knot cubic spline at its knots, along the first axis.
+
+    ``scipy.interpolate.CubicSpline`` gives the same, but is slow to import.
+    """
+    curvature = np.zeros_like(values)
+    curvature[1:-1] = np.diff(values, 2, axis=0) / step**2
+    if len(values) > 3:
+        bands = np.repeat([[1 / 6], [4 / 6], [1 / 6]], len(values) - 2, axis=1)
+        bands[1, [0, -1]], bands[0, 1], bands[2, -2] = 1, 0, 0
+        curvature[1:-1] = solve_banded((1, 1), bands, curvature[1:-1])
+        curvature[[0, -1]] = 2 * curvature[[1, -2]] - curvature[[2, -3]]
+    else:
+        curvature[:] = curvature[1]
+    chords, before, after = np.diff(values, axis=0) / step, curvature[:-1], curvature[1:]
+    last = chords[-1] + step * (before[-1] + 2 * after[-1]) / 6
+    return np.vstack([chords - step * (2 * before + after) / 6, last]), curvature
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -13,10 +13,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from rtstpe.arrays import Float64, Ints
 from rtstpe.settings.signal import FilterSettings
+from rtstpe.stream.filter_design import frequency_response
 
 #: A high-pass below this reaches for seconds past an epoch.
 SLOW_HIGH_PASS_HZ = 0.5
@@ -62,8 +63,10 @@ def design_edge(sections: Float64, sfreq: float, length: int, past_s: float) -> 
     covariance = _generic_covariance(sections, sfreq, size, slow=past_s > 0)
     past = np.array([[covariance[np.abs(a[:, None] - b)].mean() for b in lags] for a in lags])
     past += 1e-6 * covariance[0] * np.eye(len(lags))
-    future = covariance[None, 1 : reach + response.shape[1]]
-    by_lag = signal.fftconvolve(future, response[:, ::-1], "valid", axes=1)
+    future = covariance[1 : reach + response.shape[1]]
+    n_fft = 1 << len(future).bit_length()
+    spectra = np.fft.rfft(future, n_fft) * np.fft.rfft(response, n_fft).conj()
+    by_lag = np.fft.irfft(spectra, n_fft)[:, :reach]
     cross = np.array([by_lag[:, each].mean(axis=1) for each in lags])
     times = np.arange(1 - reach, response.shape[1] + 1) / sfreq
     for wave in _transients(sections, times, length / sfreq) if past_s else ():
@@ -94,6 +97,8 @@ def _transients(sections: Float64, times: Float64, epoch_s: float) -> Iterator[F
     it. With a drift and the filter's ringing in it, neither a drifting electrode nor a large step
     before these ``times`` has any effect.
     """
+    from scipy import signal  # Slow to import, and only a slow high-pass needs it.
+
     for centre in np.arange(0, min(0.85 * epoch_s, _WAVES_SPAN_S), _WAVE_STEP_S):
         for sd in _WAVE_SDS_S:
             wave = np.exp(-0.5 * np.minimum(((times + centre) / sd) ** 2, 200))
@@ -112,8 +117,12 @@ def _state_response(sections: Float64) -> Float64:
     size = 2 * len(sections)
 
     def advance(sample: float, state: Float64) -> Float64:
-        after: Float64 = signal.sosfilt(sections, [sample], zi=state.reshape(-1, 2))[1].ravel()
-        return after
+        after = []
+        for (b0, b1, b2, _, a1, a2), (z1, z2) in zip(sections, state.reshape(-1, 2), strict=True):
+            output = b0 * sample + z1
+            after += [b1 * sample - a1 * output + z2, b2 * sample - a2 * output]
+            sample = output
+        return np.array(after)
 
     transition = np.column_stack([advance(0.0, unit) for unit in np.eye(size)])
     response = advance(1.0, np.zeros(size))[:, None]
@@ -134,5 +143,5 @@ def _generic_covariance(sections: Float64, sfreq: float, length: int, slow: bool
     power[0] *= 1e6
     for mains in (50, 60):
         power += 2 * np.exp(-0.5 * (frequencies - mains) ** 2)
-    gain = np.abs(signal.sosfreqz(sections, frequencies, fs=sfreq)[1]) ** 2
+    gain = np.abs(frequency_response(sections, frequencies / sfreq)) ** 2
     return sfreq * np.fft.irfft(power * gain, length)
