@@ -1,4 +1,7 @@
-"""From pushing an epoch's last sample into LSL to a subscriber holding its wavelet trial."""
+"""From pushing the last needed sample into LSL to a subscriber holding a trial or a decision.
+
+python -m benchmarks.latency [trial] [decision] [overload] runs only those parts.
+"""
 
 import json
 import os
@@ -9,6 +12,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -20,9 +24,23 @@ from tests.support.processes import Commands, free_endpoint, unique_name
 
 SFREQ, CHUNK = 2048, 16
 EPOCH_END = SFREQ // 2
+#: The early decision is made at this time, and needs the samples up to this one.
+EARLY_S, EARLY_END = 0.2, 408
+EARLY_SETTINGS = f"""
+blinks = "correct"
+
+[[rule]]
+name = "large"
+channel = "Cz"
+component = "N100"
+when = "below"
+threshold = -5.0
+at = {EARLY_S}
+"""
 LEAD_IN = 4 * SFREQ
 #: Not counted: the methods' warm-up, in which iICA would be idle.
 SETTLING = 30
+TRIALS = 120
 
 
 @dataclass
@@ -32,6 +50,8 @@ class Timing:
     delays_ms: list[float]
     status: dict[str, dict[str, int]] = field(default_factory=dict)
     memory_mb: float = 0.0
+    #: The decisions that judged a value. A trial with a blink may get one that does not.
+    judged: int = 0
 
     def percentiles(self) -> tuple[float, float]:
         median, high = np.percentile(self.delays_ms[SETTLING:], [50, 95], method="higher")
@@ -41,24 +61,37 @@ class Timing:
         return "{:.2f} / {:.2f}".format(*self.percentiles())
 
 
-def make_signal(channels: int, interval_s: float, trials: int) -> tuple[np.ndarray, list[int]]:
-    """The samples, and how many of them complete each epoch, which is always at a chunk's end."""
+class Signal(NamedTuple):
+    samples: np.ndarray
+    #: How many samples complete each trial, which is always at a chunk's end.
+    ends: list[int]
+    names: list[str]
+
+
+def make_signal(
+    channels: int, interval_s: float, trials: int, last: int = EPOCH_END, blinks: int = 0
+) -> Signal:
+    """``last`` is the last sample that a trial needs, from its onset. ``blinks`` are a minute's."""
     step = round(interval_s * SFREQ / CHUNK) * CHUNK
-    onsets = LEAD_IN + CHUNK - 1 + step * np.arange(trials)
-    query = f"channels={channels}&rate={SFREQ}&blinks=0&noise=6&duration={onsets[-1] / SFREQ + 2}"
-    with open_source(f"sim://?{query}") as source:
+    lead_in = LEAD_IN * (5 if blinks else 1)
+    onsets = lead_in + (-1 - last) % CHUNK + step * np.arange(trials)
+    query = f"channels={channels}&rate={SFREQ}&noise=6&duration={onsets[-1] / SFREQ + 2}"
+    with open_source(f"sim://?{query}&blinks={blinks}") as source:
         samples = np.concatenate([item.data for item in source if isinstance(item, Chunk)])
     samples[:, -1] = 0
     samples[np.add.outer(onsets, np.arange(8)), -1] = 1
-    return samples, (onsets + EPOCH_END + 1).tolist()
+    return Signal(samples, (onsets + last + 1).tolist(), [*source.info.names[:-1], "Trigger"])
 
 
-def time_tool(tool: str, samples: np.ndarray, ends: list[int], flags: Sequence[str] = ()) -> Timing:
+def time_tool(
+    tool: str, signal: Signal, flags: Sequence[str] = (), topic: str = "trial.wavelet"
+) -> Timing:
     import pylsl
 
+    samples, ends, names = signal
     name, endpoint, channels = unique_name(), free_endpoint(), samples.shape[1] - 1
     info = pylsl.StreamInfo(name, "EEG", channels + 1, SFREQ, "float32", name)
-    info.set_channel_labels([*(f"E{n}" for n in range(channels)), "Trigger"])
+    info.set_channel_labels(names)
     info.set_channel_types(["eeg"] * channels + ["stim"])
     info.set_channel_units(["microvolts"] * (channels + 1))
     outlet = pylsl.StreamOutlet(info)
@@ -77,8 +110,8 @@ def time_tool(tool: str, samples: np.ndarray, ends: list[int], flags: Sequence[s
                 "-m", "benchmarks.latency_peers", tool, name, endpoint, cwd=ROOT
             )
         socket.connect(endpoint)
-        for topic in ("trial.wavelet", "status", "chunk", "epoch"):
-            socket.subscribe(topic)
+        for each in (topic, "status", "chunk", "epoch"):
+            socket.subscribe(each)
         if not outlet.wait_for_consumers(200):
             sys.exit(process.output)
         start = time.perf_counter() + 2
@@ -107,33 +140,60 @@ def _note(
         trial, now = bisect_right(pushed_at, header) - 1, header
     else:
         trial = header["trial"]
+        timing.judged += header.get("status") == "ok" and trial >= SETTLING
+    if trial >= len(pushed_at):
+        sys.exit(f"Trial {trial} came before the sample that was taken for its last.")
     if trial >= 0:
         timing.delays_ms[trial] = min(timing.delays_ms[trial], (now - pushed_at[trial]) * 1000)
 
 
-def main() -> None:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+def to_the_trial() -> None:
     rows, firsts = [], []
     for channels in (32, 256):
-        signal = make_signal(channels, 0.25, SETTLING + 120)
-        ours, peer, relay = (time_tool(tool, *signal) for tool in ("rtstpe", "mne-lsl", "relay"))
+        signal = make_signal(channels, 0.25, SETTLING + TRIALS)
+        ours, peer, relay = (time_tool(tool, signal) for tool in ("rtstpe", "mne-lsl", "relay"))
         below = all(a < b for a, b in zip(ours.percentiles(), peer.percentiles(), strict=True))
-        ratio = ours.percentiles()[0] / relay.percentiles()[0]
-        rows.append((channels, ours, peer, relay, verdict(below), f"{ratio:.1f}x"))
+        rows.append((channels, ours, peer, relay, verdict(below), *_beside(ours, relay)))
         firsts.append((channels, f"{ours.delays_ms[0]:.2f}", f"{ours.delays_ms[10]:.2f}"))
     print("Latency in ms, median / 95th percentile, with every default method on\n")
-    print_table(("Channels", "rtstpe", "MNE-LSL", "Relay", "Below MNE-LSL", "To the relay"), rows)
+    peers = ("MNE-LSL", "Relay", "Below MNE-LSL", "To the relay", "2.5x")
+    print_table(("Channels", "rtstpe", *peers), rows)
     print_table(("Channels", "First trial, ms", "First after the warm-up, ms"), firsts)
 
-    signal, rows_overloaded = make_signal(256, 0.1, 300), []
-    for passes in ("35", "140"):
-        ours = time_tool("rtstpe", *signal, flags=("--iica-passes", passes))
-        iica = ours.status["iica"]
-        rows_overloaded.append((passes, ours, iica["skipped"], f"{ours.memory_mb:.0f}"))
-    print("256 channels with a stimulus every 100 ms, for 300 trials\n")
+
+def to_the_decision() -> None:
+    signal = make_signal(256, 0.33, SETTLING + TRIALS, EARLY_END, blinks=15)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "early.toml")).write_text(EARLY_SETTINGS)
+        ours = time_tool("rtstpe", signal, ("--config", str(path)), "decision")
+    relay = time_tool("relay", signal)
+    since_stimulus = 1000 * EARLY_END / SFREQ + ours.percentiles()[0]
+    print("To an early decision, at 256 channels, with blink correction and iICA on\n")
     print_table(
-        ("iICA passes", "Latency, ms", "iICA trials skipped", "Memory, MB"), rows_overloaded
+        ("rtstpe", "Relay", "To the relay", "2.5x", "From the stimulus, ms", "Judged a value"),
+        [(ours, relay, *_beside(ours, relay), f"{since_stimulus:.1f}", f"{ours.judged}/{TRIALS}")],
     )
+
+
+def overloaded() -> None:
+    signal, rows = make_signal(256, 0.1, 300), []
+    for passes in ("35", "140"):
+        ours = time_tool("rtstpe", signal, ("--iica-passes", passes))
+        rows.append((passes, ours, ours.status["iica"]["skipped"], f"{ours.memory_mb:.0f}"))
+    print("256 channels with a stimulus every 100 ms, for 300 trials\n")
+    print_table(("iICA passes", "Latency, ms", "iICA trials skipped", "Memory, MB"), rows)
+
+
+def _beside(ours: Timing, relay: Timing) -> tuple[str, str]:
+    ratio = ours.percentiles()[0] / relay.percentiles()[0]
+    return f"{ratio:.1f}x", verdict(ratio <= 2.5)
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    parts = {"trial": to_the_trial, "decision": to_the_decision, "overload": overloaded}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

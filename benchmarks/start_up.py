@@ -1,11 +1,64 @@
-"""How long the light entry points take, beside Python with only the libraries they need."""
+"""How long the demo and the light entry points take to start.
 
+python -m benchmarks.start_up [CHECKOUT or PYTHON] also times the demo of another release, such as
+a checkout of commit b22a4e3 with its own .venv.
+"""
+
+import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
-from benchmarks.harness import print_table
+import zmq
+
+from benchmarks.harness import print_table, verdict
+from tests.support.processes import Child, free_endpoint
+
+LATER_STARTS = 5
+
+
+def demo_seconds(python: str, folder: Path, stay: bool = False) -> float:
+    """From starting the demo until it reports a sample. ``stay`` waits for an iICA trial too."""
+    endpoint = free_endpoint()
+    command = [python, "-m", "rtstpe", "demo", "--headless", "--publish", endpoint]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    with zmq.Context.instance().socket(zmq.SUB) as socket:
+        socket.reconnect_ivl = 10
+        socket.connect(endpoint)
+        socket.subscribe("signal")
+        socket.subscribe("trial.iica")
+        start = time.perf_counter()
+        with Child(command, folder / "log", cwd=folder, env=environment) as demo:
+            try:
+                while not socket.poll(1000):
+                    if demo.poll() is not None:
+                        sys.exit(demo.output)
+                seconds = time.perf_counter() - start
+                while stay and json.loads(socket.recv_multipart()[1]).get("warmup", True):
+                    pass
+            finally:
+                demo.interrupt()
+    return seconds
+
+
+def first_and_later(pythons: list[str]) -> list[tuple[float, float]]:
+    """For each, the seconds with an empty cache of kernels, and the median with a full one."""
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = [(python, Path(tempfile.mkdtemp(dir=scratch))) for python in pythons]
+        first = [demo_seconds(*run, stay=True) for run in runs]
+        later = [[demo_seconds(*run) for run in runs] for _ in range(LATER_STARTS)]
+    return list(zip(first, map(statistics.median, zip(*later, strict=True)), strict=True))
+
+
+def interpreter(given: Path) -> str:
+    places = (given, given / ".venv/bin/python", given / ".venv/Scripts/python.exe")
+    if found := next(filter(Path.is_file, places), None):
+        return str(found.absolute())
+    sys.exit(f"{given} is neither a Python nor a checkout with a .venv.")
 
 
 def milliseconds(*arguments: str) -> float:
@@ -18,13 +71,22 @@ def milliseconds(*arguments: str) -> float:
 
 
 def main() -> None:
+    ours, *others = first_and_later([sys.executable, *map(interpreter, map(Path, sys.argv[1:2]))])
+    demo_rows = []
+    for at, name in enumerate(("The first time", "Later")):
+        beside = ("not given", "", "")
+        if others:
+            share = ours[at] / others[0][at]
+            beside = (f"{others[0][at]:.1f}", f"{share:.2f}", verdict(share <= 0.5))
+        demo_rows.append((name, f"{ours[at]:.1f}", *beside))
+    print_table(("Demo, to its first sample", "s", "Other release, s", "Ratio", "Half"), demo_rows)
     rows = []
     for name, arguments, peer in (
         ("`rtstpe --help`", ("-m", "rtstpe", "--help"), "import click"),
         ("Importing the subscriber", ("-c", "from rtstpe import Subscriber"), "import numpy, zmq"),
     ):
-        ours, floor = milliseconds(*arguments), milliseconds("-c", peer)
-        rows.append((name, f"{ours:.0f}", f"`{peer}`: {floor:.0f}", f"{ours / floor:.1f}x"))
+        own, floor = milliseconds(*arguments), milliseconds("-c", peer)
+        rows.append((name, f"{own:.0f}", f"`{peer}`: {floor:.0f}", f"{own / floor:.1f}x"))
     print_table(("Start-up", "ms", "Beside, ms", "Ratio"), rows)
 
 

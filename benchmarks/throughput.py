@@ -12,10 +12,16 @@ from tests.support.processes import Commands, free_endpoint
 
 INTERVAL_S = 1 / 1.1
 CAP = f"sim://?channels=256&rate=2048&interval={INTERVAL_S}&blinks=0&oddball=0&noise=6"
+#: Ten blinks a minute to correct, and two conditions to compare.
+STUDY = f"sim://?channels=256&rate=2048&interval={INTERVAL_S}&blinks=10&noise=6"
+STUDY_FLAGS = (
+    *("--event", "standard=1", "--event", "target=2"),
+    *("--blinks", "correct", "--contrast", "P3=target - standard"),
+)
 SPAN = 100
 
 
-def follow(methods: str, trials: int) -> list[tuple[float, float]]:
+def follow(source: str, trials: int, *flags: str) -> list[tuple[float, float]]:
     """When each iICA trial came, and the memory then, in a run that publishes and writes files."""
     endpoint, marks = free_endpoint(), []
     with (
@@ -23,12 +29,13 @@ def follow(methods: str, trials: int) -> list[tuple[float, float]]:
         Commands(Path(folder)) as commands,
         Subscriber(endpoint, "trial.iica") as run,
     ):
-        options = ("--methods", methods, "--reject", "off", "--headless", "--publish", endpoint)
-        child = commands.start("replay", CAP, "--speed", 1000, *options)
+        options = (*flags, "--reject", "off", "--headless", "--publish", endpoint)
+        child = commands.start("replay", source, "--speed", 1000, *options)
         process = psutil.Process(child.pid)
         while len(marks) < trials:
             if run.receive(200) is None:
                 raise RuntimeError(child.output)
+            # A rejected trial leaves no mark, so it counts as time lost and never as speed.
             marks.append((time.perf_counter(), process.memory_info().rss / 1e6))
     return marks
 
@@ -40,14 +47,17 @@ def cost_at(marks: list[tuple[float, float]], trial: int) -> tuple[float, float]
 
 
 def main() -> None:
-    per_trial_ms, _ = cost_at(follow("wavelet,iica", 200), 200)
-    factor = INTERVAL_S * 1000 / per_trial_ms
-    print("256 channels at 2048 Hz, wavelet and iica, simulator and result files included\n")
-    print_table(
-        ("ms for a trial", "Times real time", "5x", "10x"),
-        [(f"{per_trial_ms:.1f}", f"{factor:.1f}", verdict(factor >= 5), verdict(factor >= 10))],
-    )
-    marks = follow("wavelet,iica,template,spatial", 2000)
+    speeds = []
+    for name, source, flags in (
+        ("wavelet and iica", CAP, ("--methods", "wavelet,iica")),
+        ("Every default method, blink correction and a contrast", STUDY, STUDY_FLAGS),
+    ):
+        per_trial_ms, _ = cost_at(follow(source, 250, *flags), 250)
+        factor = INTERVAL_S * 1000 / per_trial_ms
+        speeds.append((name, f"{per_trial_ms:.1f}", f"{factor:.1f}", verdict(factor >= 15)))
+    print("256 channels at 2048 Hz, simulator and result files included\n")
+    print_table(("", "ms for a trial", "Times real time", "15x"), speeds)
+    marks = follow(CAP, 2000)
     rows = []
     for name, early, late in zip(
         ("Time for a trial, ms", "Memory, MB"),
@@ -57,7 +67,7 @@ def main() -> None:
     ):
         flat = late <= 1.1 * early and late < 1000
         rows.append((name, f"{early:.1f}", f"{late:.1f}", f"{late / early:.2f}", verdict(flat)))
-    print("The same with every default method\n")
+    print("Every default method\n")
     print_table(("", "At 200 trials", "At 2,000", "Ratio", "Within 10 %, under 1 GB"), rows)
 
 

@@ -115,7 +115,9 @@ class Simulator(Source):
         signal += self._sources @ courses
         if self.options.drift:
             signal += self._drift.at(samples / rate)
-        data[:, :-1] = signal.T
+        # A few rows at a time, as rows that are a power of two apart evict each other from caches.
+        for first in range(0, len(signal), 8):
+            data[:, :-1][:, first : first + 8] = signal[first : first + 8].T
         return data
 
     def _trials_near(self, samples: Ints) -> list[TrueTrial]:

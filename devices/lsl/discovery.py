@@ -12,7 +12,7 @@ from rtstpe.errors import listing, suggestion
 from rtstpe.text.validation import Strict
 
 # liblsl asks its known peers only after half a second, and some streams answer only that.
-_RESOLVE_S = 0.7
+RESOLVE_S = 0.7
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 _SELECTORS = ("source_id", "host", "type", "uid")
 
@@ -65,7 +65,7 @@ class Selection(Strict):
         return all(getattr(self, key) in (None, getattr(stream, key)) for key in _SELECTORS)
 
 
-def resolve_streams(seconds: float = _RESOLVE_S) -> list[FoundStream]:
+def resolve_streams(seconds: float = RESOLVE_S) -> list[FoundStream]:
     """The streams that answer within that time."""
     streams = (
         FoundStream(

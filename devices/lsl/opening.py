@@ -17,7 +17,7 @@ from rtstpe.text.forms import Number
 
 from ..silence import BUFFER_S
 from .bridge_format import BridgeInfo
-from .discovery import FoundStream, Selection, choices, others_seen, resolve_streams
+from .discovery import RESOLVE_S, FoundStream, Selection, choices, others_seen, resolve_streams
 from .follower import choose_twin
 from .inlet import Inlet
 from .markers import MarkerFeed, WithMarkers
@@ -33,6 +33,7 @@ class LslOptions(Selection):
     trigger: str | None = None
     rate: Number | None = Field(None, ge=1, le=1e6)
     timeout: Number = Field(8.0, gt=0, le=86400)
+    search: Number = Field(RESOLVE_S, gt=0, le=60)
 
 
 def open_stream(address: Address, settings: Settings) -> Source:
@@ -75,7 +76,7 @@ def _find(target: str, options: LslOptions) -> tuple[FoundStream, list[FoundStre
     name = unquote(target)
     deadline = time.monotonic() + options.timeout
     while True:
-        seen = resolve_streams()
+        seen = resolve_streams(options.search)
         admitted = list(filter(options.admits, seen))
         if name:
             named = [one for one in admitted if one.name in (name, target)]

@@ -14,15 +14,16 @@ from rtstpe.stream.selection import Selection
 @kernel()
 def _peak_to_peak(samples: Float64) -> Float64:
     """Each column's peak-to-peak amplitude; NaN if any of its samples is not finite."""
-    low, high = samples[0].copy(), samples[0].copy()
-    nan_if_not_finite = np.zeros(samples.shape[1])
+    count = samples.shape[1]
+    low, high, ranges = np.zeros(count), np.zeros(count), np.zeros(count)
     for at in range(len(samples)):
-        for channel in range(samples.shape[1]):
-            value = samples[at, channel]
-            low[channel] = value if value < low[channel] else low[channel]
-            high[channel] = value if value > high[channel] else high[channel]
-            nan_if_not_finite[channel] += value * 0.0
-    ranges: Float64 = high - low + nan_if_not_finite
+        for channel in range(count):
+            change = samples[at, channel] - samples[0, channel]
+            low[channel] = change if change < low[channel] else low[channel]
+            high[channel] = change if change > high[channel] else high[channel]
+            ranges[channel] += change * 0.0
+    for channel in range(count):
+        ranges[channel] += high[channel] - low[channel]
     return ranges
 
 

@@ -1,5 +1,7 @@
 """Re-referencing."""
 
+import numpy as np
+
 from rtstpe.arrays import Bools, Float64
 from rtstpe.cleaning.step import Draft
 from rtstpe.numerics.jit import kernel
@@ -7,8 +9,7 @@ from rtstpe.stream.selection import Selection
 
 
 @kernel(fastmath={"reassoc"})
-def _subtract_mean(samples: Float64, reference: Bools, absent: int) -> None:
-    members = reference.sum() + absent
+def _subtract_mean(samples: Float64, reference: Bools, members: int) -> None:
     for at in range(len(samples) if members else 0):
         total = 0.0
         for channel in range(samples.shape[1]):
@@ -26,4 +27,5 @@ class Rereference:
 
     def apply(self, draft: Draft) -> None:
         reference = self._selection.reference_without(draft.bad)
-        _subtract_mean(draft.samples, reference, len(self._selection.absent_reference))
+        members = int(np.count_nonzero(reference)) + len(self._selection.absent_reference)
+        _subtract_mean(draft.samples, reference, members)

@@ -17,6 +17,14 @@ from rtstpe.network.lsl_loopback import THIS_MACHINE_ONLY
 
 _ODDBALL = {"event": {"standard": 1, "target": 2}, "sham": True}
 _TRIALS = 1000
+#: liblsl's own waits suit a network, and would add over a second to the start.
+_QUICK_LSL = """\
+[tuning]
+MulticastMinRTT = 0.01
+TimeProbeInterval = 0.002
+TimeProbeMaxRTT = 0.06
+TimeUpdateInterval = 0.5
+"""
 _PACKAGE = Path(__file__).parents[1]
 #: A wheel holds examples/erp_core inside the package.
 _ERP_CORE_FOLDERS = (_PACKAGE / "erp_core", _PACKAGE.parent / "examples" / "erp_core")
@@ -33,29 +41,27 @@ def demo(**flags: Any) -> None:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rtstpe-demo-")))
         # liblsl reads its configuration once, on loading. Without this one it would broadcast.
-        (scratch / "lsl.cfg").write_text(THIS_MACHINE_ONLY)
+        (scratch / "lsl.cfg").write_text(THIS_MACHINE_ONLY + _QUICK_LSL)
         os.environ["LSLAPICFG"] = str(scratch / "lsl.cfg")
+        # Not every simulated trial has a marker that is selected.
+        trials = max(_TRIALS, 2 * (settings.trials or 0))
+        simulator = f"sim://?paradigm={settings.paradigm}&seed={settings.seed}&trials={trials}"
+        arguments = ["bridge", simulator, "--name", name, "--speed", str(settings.speed or 1)]
+        # It starts beside the run's imports, and plays once the run has connected.
+        amplifier = subprocess.Popen(
+            [sys.executable, "-P", "-m", "rtstpe", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        stack.callback(amplifier.wait)
+        stack.callback(amplifier.kill)
         from rtstpe.cli.session import run_with_monitor
 
-        def start_amplifier() -> None:
-            # Not every simulated trial has a marker that is selected.
-            trials = max(_TRIALS, 2 * (settings.trials or 0))
-            simulator = f"sim://?paradigm={settings.paradigm}&seed={settings.seed}&trials={trials}"
-            arguments = ["bridge", simulator, "--name", name, "--speed", str(settings.speed or 1)]
-            amplifier = subprocess.Popen(
-                [sys.executable, "-P", "-m", "rtstpe", *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-            stack.callback(amplifier.wait)
-            stack.callback(amplifier.kill)
-
         folder, summary = run_with_monitor(
-            f"lsl://{name}?timeout=60",
+            f"lsl://{name}?timeout=60&search=0.05",
             settings if keep else settings.replace(out=scratch / "results", record=False),
-            before_opening=start_amplifier,
             ends_with_window=True,
         )
     print_outcome(folder if keep else None, summary)

@@ -1,5 +1,6 @@
 """A run in real time, with the monitor's window and its table in the terminal."""
 
+import gc
 import subprocess
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,16 @@ from rtstpe.config.settings import Settings
 from rtstpe.monitor.launch import display_problem, start_monitor
 from rtstpe.monitor.terminal import TerminalStatus
 from rtstpe.run.console import say
-from rtstpe.run.session import run_session
+
+#: Importing and compiling make many objects that last, and collecting takes a tenth of their time.
+_GC_THRESHOLD_AT_THE_START = 200_000
 
 
 def run_with_monitor(name: str, settings: Settings, **options: Any) -> tuple[Path, dict[str, Any]]:
     """``options`` are those of `run_session`."""
+    gc.set_threshold(_GC_THRESHOLD_AT_THE_START)
+    from rtstpe.run.session import run_session
+
     return run_session(name, settings, TerminalStatus(), partial(_open_window, settings), **options)
 
 

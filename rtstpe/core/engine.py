@@ -50,6 +50,8 @@ NO_BATCH_IN_REAL_TIME = (
     "--mode batch needs the whole recording, so it cannot run in real time. Use --mode live, and "
     "afterwards: rtstpe replay RECORDING --mode batch (without --speed)."
 )
+#: Learning the eyes can take this long, so it gives way to a trial that is due sooner.
+_LEARNING_S = 0.02
 _Step = TypeVar("_Step", bound=Step)
 
 
@@ -121,7 +123,14 @@ class Core:
         if not self.done:
             yield from self._results(self._contained(self._inputs.push, item))
             with self.failures.guard("cleaning"):
-                self._cleaning.eyes.catch_up()
+                eyes = self._cleaning.eyes
+                if eyes.corrects and self._front.seconds_to_next_cut() > _LEARNING_S:
+                    eyes.catch_up()
+
+    def work_ahead(self) -> None:
+        """Use a pause between items to make the next results quicker. It changes none."""
+        with self.failures.guard("epocher"):
+            self._front.work_ahead()
 
     def begin_run(self, run: Run) -> Iterator[Step]:
         """Before the items of each joined run. Only what is learned carries over to it."""

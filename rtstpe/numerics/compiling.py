@@ -4,17 +4,15 @@ import inspect
 import zlib
 from functools import cache
 from pathlib import Path
-from typing import cast
 
-import numba
 import numpy as np
 
 from rtstpe.arrays import Float32
-from rtstpe.numerics.jit import Function, kernel
+from rtstpe.numerics.jit import Function, callee, kernel
 from rtstpe.numerics.simd import LANES
 
 #: Without counting references to arrays, which would cost atomic operations in the loops.
-_LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
+_LEAN = {"_nrt": False}
 
 
 @cache
@@ -32,9 +30,8 @@ def entry(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A function that only kernels call. It is cached as a part of them."""
-    jit = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, **_LEAN)
-    return cast(Function, jit(function))
+    """A `callee` that allocates nothing, and is inlined."""
+    return callee(forceinline=True, **_LEAN)(function)
 
 
 def aligned_rows(count: int) -> Float32:

@@ -15,7 +15,7 @@ from scipy.linalg import solve_banded
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.model.layout import EpochLayout
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 from rtstpe.numerics.moments import RunningMoments
 
 #: The Gaussian's standard deviation, as a share of the window's width.
@@ -65,7 +65,7 @@ def spline_derivatives(values: Float64, step: float) -> tuple[Float64, Float64]:
     return np.vstack([chords - step * (2 * before + after) / 6, last]), curvature
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@callee(fastmath={"reassoc", "contract"}, _nrt=False)
 def _dot(first: Float32, second: Float32) -> float:
     total = np.float32(0)
     for at in range(len(first)):

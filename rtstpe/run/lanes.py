@@ -10,6 +10,7 @@ from rtstpe.core.engine import Core
 from rtstpe.core.slow_work import collect, drive
 from rtstpe.model.items import Item
 from rtstpe.model.results import Result
+from rtstpe.run.compiler import Compiler
 from rtstpe.run.slow_lane import ThreadedLane
 from rtstpe.stream.runs import Run
 
@@ -20,11 +21,15 @@ class Lanes:
         core: Core,
         deliver: Callable[[Result], None],
         interruptions: Callable[[], int] = lambda: 0,
+        compiler: Compiler | None = None,
     ) -> None:
         """From the second of the ``interruptions`` on, the slow lane's backlog is skipped."""
         self._core, self._deliver = core, deliver
         self._slow = ThreadedLane(
-            core.settings.threads, live=core.info.live, hurried=lambda: interruptions() > 1
+            core.settings.threads,
+            live=core.info.live,
+            hurried=lambda: interruptions() > 1,
+            compiler=compiler,
         )
         # One BLAS thread: more would compete with both lanes, and could change the rounding.
         self._limits = threadpool_limits(1)

@@ -21,6 +21,7 @@ from rtstpe.network.sockets import RunSockets
 from rtstpe.network.wire import Message
 from rtstpe.run.acquisition import Acquisition
 from rtstpe.run.broadcast import Broadcast
+from rtstpe.run.compiler import Compiler
 from rtstpe.run.console import Console
 from rtstpe.run.data_age import DataAge
 from rtstpe.run.folder import close_results
@@ -63,14 +64,19 @@ class LiveRun:
     """Each duty is guarded by itself, so that whatever fails, items are still read and recorded."""
 
     def __init__(
-        self, source: Source, core: Core, outlets: Outlets, interruptions: Callable[[], int]
+        self,
+        source: Source,
+        core: Core,
+        outlets: Outlets,
+        interruptions: Callable[[], int],
+        compiler: Compiler | None = None,
     ) -> None:
         self._source, self._core, self._out = source, core, outlets
         self._interruptions, self._guard = interruptions, core.failures.guard
         self._acquisition = Acquisition(source, core.failures)
         self._publisher = Publisher(outlets.sockets.publish)
         self._broadcast = Broadcast(core, self._publisher, outlets.markers)
-        self._lanes = Lanes(core, self._deliver, interruptions)
+        self._lanes = Lanes(core, self._deliver, interruptions, compiler)
         self._age = DataAge()
         self._unsaved: list[Result] = []
         self._fixed_status = fixed_status(core)
@@ -181,6 +187,7 @@ class LiveRun:
         if now >= self._status_due or self._states() != self._reported:
             self._status_due = now + _STATUS_EVERY_S
             self._report()
+        self._core.work_ahead()
 
     def _should_end(self) -> bool:
         core, interruptions = self._core, self._interruptions()

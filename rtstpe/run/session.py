@@ -4,7 +4,7 @@ import gc
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from rtstpe.core.engine import Core
 from rtstpe.errors import InputError
 from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.sockets import RunSockets
+from rtstpe.run.compiler import Compiler
 from rtstpe.run.console import Console, StatusView, say
 from rtstpe.run.folder import check_out, open_results
 from rtstpe.run.interrupts import Interrupts
@@ -27,6 +28,8 @@ from rtstpe.stream.source import Address, Source
 
 #: How long a thread may keep the GIL from the fast lane. Python's default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0002
+#: The commands raise these while they start.
+_USUAL_GC_THRESHOLDS = (700, 10, 10)
 
 
 def run_session(
@@ -36,7 +39,6 @@ def run_session(
     open_window: Callable[[str], "subprocess.Popen[bytes] | None"],
     *,
     replaying: bool = False,
-    before_opening: Callable[[], None] = lambda: None,
     ends_with_window: bool = False,
 ) -> tuple[Path, dict[str, Any]]:
     """Process a source in real time. Returns the results' folder and summary.
@@ -54,8 +56,8 @@ def run_session(
         if replaying or Address.parse(name).scheme in ("file", "sim"):
             source = stack.enter_context(_play(name, settings, replaying))
             core = Core(source.info, settings)
-        warm_up(settings, say)
-        before_opening()
+        compiler = stack.enter_context(closing(Compiler()))
+        warm_up(settings, say, compiler)
         if core is None:
             source = stack.enter_context(open_source(name, settings))
             core = Core(source.info, settings)
@@ -86,10 +88,11 @@ def run_session(
         # A full garbage collection of everything imported would delay a trial by tens of ms.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(*_USUAL_GC_THRESHOLDS)
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         with Console(status_view, core.failures) as console:
             outlets = Outlets(sockets, markers, folder, writer, recorder, console)
-            summary = LiveRun(source, core, outlets, interruptions).run(window_is_open)
+            summary = LiveRun(source, core, outlets, interruptions, compiler).run(window_is_open)
     for warning in writer.warnings:
         say(f"Warning: {warning}")
     storage_failure = outlets.recorder_failure or writer.failure

@@ -7,13 +7,13 @@ second-order sections in SciPy's layout, (n_sections, 6). Signals are microvolts
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32, Float64, Ints
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 
 _LARGEST_VALID_UV = 1e15
 _NO_DENORMALS = 1e-30
 
 
-@kernel(fastmath={"contract"}, inline="always")
+@callee(fastmath={"contract"}, forceinline=True, _nrt=False)
 def _biquad_cascade(row: Float64, sections: Float64, state: Float64) -> None:
     """One sample of every channel through each biquad, in place (transposed direct form II).
 
@@ -44,8 +44,8 @@ def _forward(
     restart: Bools,
 ) -> tuple[Float32, Float32]:
     raw = np.empty((len(data), len(columns)), np.float32)
-    filtered = np.empty_like(raw)
-    row = np.empty(len(columns))
+    filtered = np.empty(raw.shape, np.float32)
+    row = np.zeros(len(columns))
     for at in range(len(data)):
         for channel in range(len(columns)):
             value = data[at, columns[channel]] * scale
@@ -53,7 +53,8 @@ def _forward(
                 value, restart[channel] = np.nan, True
             elif restart[channel]:
                 offset[channel], restart[channel] = value, False
-                state[:, channel] = 0.0
+                for order in range(len(state)):
+                    state[order, channel] = 0.0
             raw[at, channel] = value
             row[channel] = value - offset[channel]
         _biquad_cascade(row, sections, state)
@@ -63,39 +64,40 @@ def _forward(
 
 
 @kernel(fastmath={"contract"})
-def filter_backward(
-    ring: Float32,
-    start: int,
-    first: int,
-    last: int,
-    step: int,
-    sections: Float64,
-    bins: Ints,
-    weights: Float64,
-    out: Float64,
+def predict_state(
+    ring: Float32, start: int, last: int, bins: Ints, weights: Float64, state: Float64
 ) -> None:
-    """Filter from sample ``last`` back to ``first``; keep every ``step``-th from ``first`` on.
+    """Add to ``state`` that of the backward pass at sample ``last``, by an `Edge`.
 
-    ``ring`` is the forward-filtered ring buffer, (capacity, n_channels), and ``out`` is (n_times,
-    n_channels). The initial state comes from the ``bins`` and ``weights`` of an `Edge`. The
-    forward filter was at rest before sample ``start``, and before a sample that is not a number.
+    The forward filter was at rest before sample ``start``, and before one that is not a number.
     """
     n_channels = ring.shape[1]
-    state = np.zeros((len(weights), n_channels))
-    row = np.empty(n_channels)
     for at in range(len(bins)):
-        row[:] = 0.0
+        row = np.zeros(n_channels)
         for lag in range(bins[at, 0], min(bins[at, 1], last - start + 1), bins[at, 2]):
             place = (last - lag) % len(ring)
             for channel in range(n_channels):
                 past = ring[place, channel]
-                row[channel] += 0.0 if np.isnan(past) else past
+                row[channel] += past if past == past else 0.0
         for order in range(len(weights)):
             weight = weights[order, at]
             for channel in range(n_channels):
                 state[order, channel] += weight * row[channel]
+
+
+@kernel(fastmath={"contract"})
+def filter_backward(
+    ring: Float32, first: int, last: int, step: int, sections: Float64, state: Float64, out: Float64
+) -> None:
+    """Filter from sample ``last`` back to ``first``; keep every ``step``-th from ``first`` on.
+
+    ``ring`` is the forward-filtered ring buffer, (capacity, n_channels), and ``out`` is (n_times,
+    n_channels). ``state`` goes from that at ``last`` to that before ``first``.
+    """
+    n_channels = ring.shape[1]
+    row = np.zeros(n_channels)
     place = last % len(ring)
-    kept, rest = divmod(last - first, step)
+    kept, rest = (last - first) // step, (last - first) % step
     while kept >= 0:
         for channel in range(n_channels):
             row[channel] = ring[place, channel]
@@ -105,6 +107,16 @@ def filter_backward(
                 out[kept, channel] = row[channel]
         kept, rest = (kept, rest - 1) if rest else (kept - 1, step - 1)
         place = place - 1 if place else len(ring) - 1
+
+
+@kernel(fastmath={"contract"}, _nrt=False)
+def add_free_response(responses: Float64, state: Float64, out: Float64) -> None:
+    """``out += responses @ state``, two states at a time. ``responses`` may have fewer rows."""
+    for at in range(len(responses)):
+        for order in range(0, len(state), 2):
+            one, two = responses[at, order], responses[at, order + 1]
+            for channel in range(out.shape[1]):
+                out[at, channel] += one * state[order, channel] + two * state[order + 1, channel]
 
 
 class ForwardFilter:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtstpe.arrays import Float32, Float64
 from rtstpe.model.causes import Cause, Rejection
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 
 _FIT_MEMORY_S = 40.0
 _JITTER_MEMORY_S = 10.0
@@ -45,26 +45,26 @@ def _line(fit: Float64, x: float) -> float:
     return float(fit[_ORIGIN] + (x + fit[_MEAN_Y] + fit[_SLOPE] * (x - fit[_MEAN_X])))
 
 
-@kernel()
+@callee(_nrt=False)
 def _settled_tolerance(fit: Float64, period: float) -> float:
     """4 SD of the jitter and at least 0.75 samples; at least 8 ms unless jitter is negligible."""
     jitter = math.sqrt(fit[_JITTER])
     return max(0.75 * period, 4 * jitter, min(_USUAL_TOLERANCE_S, 100 * jitter))
 
 
-@kernel()
+@callee(_nrt=False)
 def _tolerance(fit: Float64, period: float) -> float:
     """The largest residual that is no outlier. It starts wide, until the jitter is known."""
     return _settled_tolerance(fit, period) + 0.25 * math.exp(-fit[_AGE])
 
 
-@kernel()
+@callee(_nrt=False)
 def _update_jitter(fit: Float64, error: float, period: float) -> None:
     fit[_JITTER_WEIGHT] = fit[_JITTER_WEIGHT] * (1 - period / _JITTER_MEMORY_S) + 1
     fit[_JITTER] += (error * error - fit[_JITTER]) / fit[_JITTER_WEIGHT]
 
 
-@kernel()
+@callee(_nrt=False)
 def _update_fit(fit: Float64, x: float, timestamp: float, period: float) -> None:
     """Add one timestamp to the regression, by Welford's update with exponential forgetting.
 
@@ -86,18 +86,18 @@ def _update_fit(fit: Float64, x: float, timestamp: float, period: float) -> None
     fit[_YY] = fit[_YY] * keep + dy * (y - fit[_MEAN_Y])
     if x >= _CONFIRM_S and fit[_XX] > 0:
         # The noisier the timestamps, the longer the slope stays near what it was.
-        noise = max(fit[_YY] - fit[_XY] ** 2 / fit[_XX], 0.0) / fit[_WEIGHT]
-        prior = noise * max(1.0, _USUAL_CHUNK_S / period) / _USUAL_RATE_ERROR**2
+        noise = max(fit[_YY] - fit[_XY] * fit[_XY] / fit[_XX], 0.0) / fit[_WEIGHT]
+        prior = noise * max(1.0, _USUAL_CHUNK_S / period) / _USUAL_RATE_ERROR**2.0
         fit[_SLOPE] = (fit[_XY] + prior * fit[_OLD_SLOPE]) / (fit[_XX] + prior)
 
 
-@kernel()
+@callee(_nrt=False)
 def _share_timestamp(timestamp: float, following: float, period: float) -> bool:
     """Samples sent in a burst share a timestamp, which is true for the last of them alone."""
     return abs(following - timestamp) < 0.15 * period
 
 
-@kernel()
+@callee(_nrt=False)
 def _classify_outlier(
     fit: Float64, timestamps: Float64, start: int, period: float
 ) -> tuple[int, int]:
@@ -121,7 +121,7 @@ def _classify_outlier(
     return -1, -1
 
 
-@kernel()
+@callee(_nrt=False)
 def _early_step(fit: Float64, timestamps: Float64, start: int, period: float) -> float:
     """A lasting step (s) within the wide initial tolerance; 0 if none, NaN if too soon to say."""
     limit = max(_settled_tolerance(fit, period), _USUAL_TOLERANCE_S)
@@ -145,7 +145,7 @@ def _early_step(fit: Float64, timestamps: Float64, start: int, period: float) ->
     return total / count
 
 
-@kernel()
+@callee(_nrt=False)
 def _note_boundary(fit: Float64, jump: float) -> None:
     """Count a chunk boundary, and refit if an earlier one now proves to have been a loss."""
     fit[_BOUNDARIES] += 1
@@ -159,7 +159,7 @@ def _note_boundary(fit: Float64, jump: float) -> None:
         fit[_WEIGHT:_SLOPE] = fit[_JITTER] = fit[_JITTER_WEIGHT] = 0
 
 
-@kernel()
+@kernel(_nrt=False)
 def _dejitter(fit: Float64, timestamps: Float64, period: float, times: Float64) -> tuple[int, int]:
     """Fill ``times``. Gives how many samples are on the line, and where a new line starts or -1."""
     late_until = 0

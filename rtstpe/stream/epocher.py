@@ -1,5 +1,6 @@
 """Matches stimuli with samples, and cuts each one's epoch as soon as its last sample is in."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,10 +12,9 @@ from rtstpe.model.causes import Cause, Rejection
 from rtstpe.model.failures import FAILED, Failures
 from rtstpe.model.results import Outcome
 from rtstpe.settings.events import MAX_CONDITIONS
-from rtstpe.stream.bandpass import filter_backward
+from rtstpe.stream.backward import BackwardFilter
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
 from rtstpe.stream.early import Due, EarlyCut, due_cuts, forward_epoch, gather
-from rtstpe.stream.edge import design_edge
 from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.stillness import Still, Stillness
 
@@ -60,15 +60,14 @@ class Epocher:
         failures: Failures,
     ) -> None:
         self.pending: list[Stimulus] = []
-        self._buffer, self._geometry, self._sections = buffer, geometry, sections
+        self._buffer, self._geometry = buffer, geometry
         self._exact, self._failures = exact, failures
         self._span = (geometry.layout.n_times - 1) * geometry.step
         #: It must be given the raw samples as the buffer is given the filtered ones.
         self.stillness = Stillness(buffer.rows.shape[1], buffer.sfreq, buffer.capacity, self._span)
-        length = geometry.last - geometry.first + 1
-        self._edge = design_edge(sections, buffer.sfreq, length, past_s)
+        self._backward = BackwardFilter(buffer, geometry, sections, past_s)
         self._past = int(past_s * buffer.sfreq)
-        self._samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
+        self._early_samples = np.full((geometry.layout.n_times, buffer.rows.shape[1]), 0.0)
 
     def ready(self, *, flowing: bool = True) -> Iterator[Cut | EarlyCut]:
         """The epochs and rejections that the samples so far decide, in the order of their ends.
@@ -103,6 +102,23 @@ class Epocher:
             self.pending.remove(stimulus)
             yield cut
         yield from map(self._early_cut, early)
+
+    def work_ahead(self) -> None:
+        """Do what can be done for the epochs that are about to end. It changes no result."""
+        buffer, first, split = self._buffer, self._geometry.first, self._backward.split
+        onsets = [each.index for each in self.pending if each.index is not None]
+        self._backward.prepare([at for at in onsets if -first <= at <= buffer.count - split])
+
+    def seconds_to_next(self) -> float:
+        """How much signal the next cut, early or whole, still needs. Infinite if none is known."""
+        buffer, geometry = self._buffer, self._geometry
+        wanted = math.inf
+        for each in self.pending if buffer.count else ():
+            early = geometry.early[each.early_given :]
+            after_s = (early[0].last if early else geometry.last) / buffer.sfreq
+            if (ahead_s := each.time + after_s - buffer.newest_time) > 0:
+                wanted = min(wanted, ahead_s)
+        return wanted
 
     def early_ready(self) -> Iterator[EarlyCut]:
         """For a marker that comes after its early samples, and must not wait for further ones."""
@@ -139,7 +155,7 @@ class Epocher:
         )
         if rejection := self._missing_data(due.onset, last, 0):
             return EarlyCut(outcome, time.at_s, due.sample, rejection)
-        samples = self._samples[: time.length]
+        samples = self._early_samples[: time.length]
         gather(self._buffer.rows, first, geometry.step, samples)
         return EarlyCut(outcome, time.at_s, due.sample, samples, self.stillness.within(first, last))
 
@@ -198,20 +214,11 @@ class Epocher:
     def _cut(self, stimulus: Stimulus) -> Cut:
         assert stimulus.index is not None
         geometry = self._geometry
-        filter_backward(
-            self._buffer.rows,
-            self._buffer.segment_of(stimulus.index + geometry.last).start,
-            stimulus.index + geometry.first,
-            stimulus.index + geometry.last,
-            geometry.step,
-            self._sections,
-            *self._edge,
-            self._samples,
-        )
+        samples = self._backward.epoch(stimulus.index)
         first = stimulus.index + geometry.first
         still = self.stillness.within(first, first + self._span)
         forward = forward_epoch(self._buffer, geometry, stimulus.index) if geometry.early else None
-        return Cut(self._outcome(stimulus), self._samples, still, forward=forward)
+        return Cut(self._outcome(stimulus), samples, still, forward=forward)
 
 
 def _other_clock(marker_time: float, signal_time: float) -> str:

@@ -33,7 +33,7 @@ def design_sections(settings: FilterSettings, sfreq: float) -> Float64:
 def frequency_response(sections: Float64, cycles: Float64) -> NDArray[np.complex128]:
     """The complex gain at these frequencies, in cycles per sample."""
     delay = np.exp(-2j * np.pi * cycles)
-    gain = np.ones_like(delay)
+    gain = np.ones(len(delay), np.complex128)
     for b0, b1, b2, a0, a1, a2 in sections:
         gain *= (b0 + delay * (b1 + delay * b2)) / (a0 + delay * (a1 + delay * a2))
     return gain

@@ -169,6 +169,12 @@ class FrontEnd:
                     rows *= self._settings.scale
                     yield Window(rows, self._info.sfreq, 0.0, slice(0, len(rows)), self.quality.bad)
 
+    def work_ahead(self) -> None:
+        self._epocher.work_ahead()
+
+    def seconds_to_next_cut(self) -> float:
+        return self._epocher.seconds_to_next()
+
     def catch_up(self) -> Iterator[Event]:
         """The signal has paused: give the outcomes that need no further samples."""
         self._epocher.stop_holding()

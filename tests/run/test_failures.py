@@ -37,7 +37,7 @@ CORE_STAGES = {
     "stream.buffer.RollingBuffer.append": "stream",
     "stream.quality.QualityMonitor.add": "channel quality",
     "stream.epocher.Epocher.ready": "epocher",
-    "stream.epocher.filter_backward": "epocher",
+    "stream.backward.add_free_response": "epocher",
     "cleaning.bad_spans.RejectBadSpans.apply": "cleaning",
     "cleaning.bad_channels.FindBadChannels.apply": "cleaning",
     "cleaning.reference.Rereference.apply": "cleaning",

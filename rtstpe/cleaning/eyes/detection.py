@@ -11,7 +11,7 @@ import numpy as np
 from rtstpe.arrays import Bools, Float64, Ints
 from rtstpe.channels.eye_sites import EyeSites
 from rtstpe.cleaning.eyes.shapes import MEAN_S, change_at, pulses, steps
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 
 #: The least height of a blink beside the eyes, and in the F row, which gets a third of it.
 _BLINK_UV, _FAR_BLINK_UV = 55.0, 40.0
@@ -54,6 +54,17 @@ def _weighted_sum(samples: Float64, columns: Ints, weights: Float64) -> Float64:
     return trace
 
 
+@callee()
+def _turn_upward(trace: Float64) -> None:
+    """Negate a trace whose larger excursion from its mean is downward."""
+    low, high, total = trace[0], trace[0], 0.0
+    for value in trace:
+        low, high, total = min(low, value), max(high, value), total + value
+    if high + low < 2 * total / len(trace):
+        for at in range(len(trace)):
+            trace[at] = -trace[at]
+
+
 @kernel()
 def _blinks(
     samples: Float64,
@@ -67,8 +78,8 @@ def _blinks(
 ) -> tuple[Ints, Float64]:
     """A trace's `pulses`. On the forehead, one must also show on a second channel near the eyes."""
     trace = _weighted_sum(samples, columns, weights)
-    if not signed and trace.max() + trace.min() < 2 * trace.mean():
-        trace *= -1
+    if not signed:
+        _turn_upward(trace)
     spans, heights = pulses(trace, sfreq, least_uv)
     if not signed or len(frontal) + len(eog) < 2:
         return spans, heights

@@ -76,20 +76,18 @@ def pulses(trace: Float64, sfreq: float, least_uv: float) -> tuple[Ints, Float64
         found[n_found, 0], found[n_found, 1], found[n_found, 2] = first, at, last
         heights[n_found] = height
         n_found += 1
-    kept = 0
-    own = heights[:n_found].copy()
-    peaks = found[:n_found, 1].copy()
+    spans, sizes, kept = np.zeros((n_found, 3), np.int64), np.zeros(n_found), 0
     for one in range(n_found):
         is_lobe = False
         for other in range(n_found):
-            is_near = abs(peaks[one] - peaks[other]) < _LOBE_S * sfreq
-            is_lobe |= is_near and own[one] < _LOBE_SHARE * own[other]
+            is_near = abs(found[one, 1] - found[other, 1]) < _LOBE_S * sfreq
+            is_lobe |= is_near and heights[one] < _LOBE_SHARE * heights[other]
         if not is_lobe:
             for column in range(3):
-                found[kept, column] = found[one, column]
-            heights[kept] = own[one]
+                spans[kept, column] = found[one, column]
+            sizes[kept] = heights[one]
             kept += 1
-    return found[:kept], heights[:kept]
+    return spans[:kept], sizes[:kept]
 
 
 @kernel()

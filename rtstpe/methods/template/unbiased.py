@@ -21,7 +21,7 @@ from rtstpe.methods.template.reciprocal import look_up, reciprocal_table
 from rtstpe.methods.template.shapes import Shapes
 from rtstpe.methods.template.variability import Variability
 from rtstpe.numerics.dct import DctBasis
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 
 #: The probe's least share in amplitudes and in latencies.
 _LEAST_PROBE = [0.15, 0.5]
@@ -246,7 +246,7 @@ def _filter(
     return values, variances, pooled
 
 
-@kernel(fastmath=True, inline="always")
+@callee(fastmath=True, _nrt=False)
 def _dot(first: Float32 | Float64, second: Float32 | Float64) -> float:
     total = first[0] * second[0]
     for index in range(1, len(first)):
@@ -254,7 +254,7 @@ def _dot(first: Float32 | Float64, second: Float32 | Float64) -> float:
     return total  # type: ignore[no-any-return]
 
 
-@kernel(inline="always")
+@callee(_nrt=False)
 def _invert(matrix: Float64) -> None:
     """Gauss-Jordan in place, with a slight ridge for terms that are alike or zero."""
     size = len(matrix)
