@@ -10,6 +10,7 @@ from rtstpe.config.settings import Settings
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.rules import RuleEngine
 from rtstpe.methods.protocol import Method
+from rtstpe.methods.registry import BUILT_IN
 from rtstpe.model.causes import NoticeCause, Rejection
 from rtstpe.model.items import Notice
 from rtstpe.model.layout import EpochLayout
@@ -68,6 +69,12 @@ class EarlyLane:
                     yield from self._decide(cut, estimate)
         yield from self._decide(cut, None)
         yield from estimates
+
+    def dry_run(self, epoch: Epoch, at_s: float) -> Iterator[Decision]:
+        """The decisions that the first method would give, but for the rules' history."""
+        for method in self._methods[:1]:
+            if method.name in BUILT_IN and (estimate := self._estimate(method, epoch, at_s)):
+                yield from self._rules.dry_run(estimate)
 
     def learn(self, cut: Cut, bad: Bools) -> Iterator[Notice]:
         """Call it when the methods have learned from the cut's final epoch."""

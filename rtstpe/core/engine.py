@@ -1,5 +1,6 @@
 """The synchronous core. It holds no socket, thread or clock, which is why replay equals live."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from rtstpe.config.paradigm_channels import fitted_to_cap
 from rtstpe.config.settings import Settings
 from rtstpe.core.advisers import Advisers
 from rtstpe.core.cleaning_summary import CleaningSummary
+from rtstpe.core.dry_run import dry_run
 from rtstpe.core.early import EarlyLane
 from rtstpe.core.inputs import Inputs
 from rtstpe.core.pipeline import TrialPipeline
@@ -124,7 +126,7 @@ class Core:
             yield from self._results(self._contained(self._inputs.push, item))
             with self.failures.guard("cleaning"):
                 eyes = self._cleaning.eyes
-                if eyes.corrects and self._front.seconds_to_next_cut() > _LEARNING_S:
+                if eyes.corrects and self.seconds_to_next_result() > _LEARNING_S:
                     eyes.catch_up()
 
     def work_ahead(self) -> None:
@@ -146,6 +148,18 @@ class Core:
         self._progress.stopped_because = None
         if self._progress.counts.total:
             self._progress.stop_at_goal()
+
+    def seconds_to_next_result(self) -> float:
+        """How much more signal the next trial or early estimate needs. Infinite if none is due."""
+        with self.failures.guard("epocher"):
+            return self._front.seconds_to_next_cut()
+        return math.inf
+
+    def dry_run(self) -> Iterator[Result]:
+        """Made-up results like the next ones, to be thrown away. See `dry_run`."""
+        if cut := self._front.made_up_cut():
+            bad = self._front.quality.bad
+            yield from dry_run(cut, bad, self._cleaning, self._pipeline, self._early)
 
     def end(self) -> Iterator[Step]:
         last = self._contained(self._front.interrupt, "the signal ended first", final=True)

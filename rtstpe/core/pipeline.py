@@ -15,7 +15,7 @@ from rtstpe.methods.bank import ActiveMethods, EstimatorBank
 from rtstpe.methods.left_out import LeftOutBank
 from rtstpe.methods.plug_in import error_text
 from rtstpe.methods.protocol import Estimate, Method
-from rtstpe.methods.registry import find_method, row_order
+from rtstpe.methods.registry import BUILT_IN, find_method, row_order
 from rtstpe.model.averages import FinalAverages, Note
 from rtstpe.model.causes import NoticeCause
 from rtstpe.model.failures import Failures
@@ -152,6 +152,16 @@ class TrialPipeline:
         for method, estimate, trial in estimated:
             yield from self._check_removal(method, epoch, estimate, trial)
         yield from slow
+
+    def dry_run(self, epoch: Epoch) -> Iterator[Result]:
+        """The first two results of `process`, which closed loops wait for. It learns nothing."""
+        condition = epoch.outcome.condition
+        if statistics := self.statistics.conditions.get(condition):
+            bank, earlier = self.bank_of(condition), statistics.average.mean
+            linear = bank.linear_values(epoch)
+            for method in (each for each in self.methods.fast[:2] if each.name in BUILT_IN):
+                estimate = bank.apply(method.name, epoch)
+                yield self._result(method, epoch, linear, estimate, bank, earlier)
 
     def complete(self, work: SlowWork) -> Iterator[Result]:
         """The results of slow work that has run. Complete it in the order it was given out."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rtstpe.channels.names import find_channel
@@ -133,6 +133,14 @@ class RuleEngine:
             if decision:
                 del self._open[name, outcome.trial]
                 yield decision
+
+    def dry_run(self, estimate: EarlyEstimate) -> Iterator[Decision]:
+        """Judge it against an empty history, which changes nothing."""
+        for (_, trial), pending in self._open.items():
+            if trial == estimate.trial and pending.rule.method == estimate.method:
+                scratch = replace(pending, history=History(pending.rule))
+                if decision := self._judge(scratch, estimate, must=True):
+                    yield decision
 
     def on_outcome(self, outcome: Outcome) -> Iterator[Decision]:
         whole = outcome.outcome in ("accepted", "artifact", "unmatched")

@@ -47,6 +47,10 @@ class Publisher:
             self._socket.send(data)
             self._sent_at = time.perf_counter()
 
+    def dry_run(self, topic: str, build: Callable[[], Message]) -> None:
+        if self._wanted.get(topic):
+            encode(build(), self.run, 0)
+
     def pause_for_delivery(self, seconds: float) -> None:
         """Sleep briefly, if a message was sent so recently that it may still be in transit.
 

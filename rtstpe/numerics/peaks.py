@@ -20,14 +20,13 @@ def _peaks(
         for channel in range(len(data)):
             if not good[channel]:
                 continue
-            row = data[channel]
             best, top = int(start), -np.inf
-            for at in range(int(start), int(stop)):
-                value = sign * row[at]
+            for at in range(max(int(start), 0), int(stop)):
+                value = sign * data[channel, at]
                 best, top = (at, value) if value > top else (best, top)
             shift, is_peak = 0.0, False
-            if 0 < best < len(row) - 1:
-                before, after = sign * row[best - 1], sign * row[best + 1]
+            if 0 < best < data.shape[1] - 1:
+                before, after = sign * data[channel, best - 1], sign * data[channel, best + 1]
                 if before < top >= after:
                     shift = (after - before) / (2 * (2 * top - before - after))
                     top += (after - before) * shift / 4
@@ -57,7 +56,7 @@ def in_phase(data: Float32, average: Float64, start: int, stop: int) -> Bools:
     same = np.empty(len(data), np.bool_)
     for channel in range(len(data)):
         projection = 0.0
-        for at in range(start, stop):
+        for at in range(max(start, 0), stop):  # An index that cannot be negative is vectorised.
             projection += data[channel, at] * average[channel, at]
         same[channel] = projection > 0
     return same

@@ -97,6 +97,16 @@ class Broadcast:
         elif isinstance(result, Skipped) and not result.sham:
             self._awaited.pop((result.method, result.trial), None)
 
+    def dry_run(self, result: Result) -> None:
+        """All of `publish` but the sending. See `Core.dry_run`."""
+        if isinstance(result, Trial):
+            self._publisher.dry_run(
+                trial_topic(result.method, sham=False), partial(trial_message, result)
+            )
+        elif isinstance(result, Outcome | Decision):
+            message = plain_message(result)
+            self._publisher.dry_run(message.topic, lambda: message)
+
     def publish_signal(self) -> None:
         if self._core.n_samples > self._signal_sent:
             since, self._signal_sent = self._signal_sent, self._core.n_samples

@@ -26,6 +26,7 @@ from rtstpe.run.console import Console
 from rtstpe.run.data_age import DataAge
 from rtstpe.run.folder import close_results
 from rtstpe.run.lanes import Lanes
+from rtstpe.run.lookout import Lookout
 from rtstpe.run.status import file_status, fixed_status
 from rtstpe.storage.format import RECORDING
 from rtstpe.storage.recorder import Recorder
@@ -77,6 +78,7 @@ class LiveRun:
         self._publisher = Publisher(outlets.sockets.publish)
         self._broadcast = Broadcast(core, self._publisher, outlets.markers)
         self._lanes = Lanes(core, self._deliver, interruptions, compiler)
+        self._lookout = Lookout(self._acquisition, core, self._broadcast)
         self._age = DataAge()
         self._unsaved: list[Result] = []
         self._fixed_status = fixed_status(core)
@@ -114,7 +116,7 @@ class LiveRun:
         return summary
 
     def _read(self) -> bool:
-        items = self._acquisition.read(_READ_S)
+        items = self._lookout.read(_READ_S)
         read_at = time.perf_counter()
         for item in items or ():
             with self._guard("status"):
@@ -187,7 +189,6 @@ class LiveRun:
         if now >= self._status_due or self._states() != self._reported:
             self._status_due = now + _STATUS_EVERY_S
             self._report()
-        self._core.work_ahead()
 
     def _should_end(self) -> bool:
         core, interruptions = self._core, self._interruptions()

@@ -28,7 +28,7 @@ from rtstpe.stream.front_end import FrontEnd
 from rtstpe.stream.windows import Window
 
 _SFREQ = 250.0
-_TRIALS = 32
+_TRIALS = 20
 _SAMPLES_PER_TRIAL = 100
 _CAP = ("Fp1", "Fp2", "F7", "F8", "Cz", "P7", "P8", "Oz")
 _LAYOUT = EpochLayout(_CAP[:3], _SFREQ, -0.2, 176, Settings().component)

@@ -51,14 +51,24 @@ class BackwardFilter:
     def epoch(self, onset: int) -> Float64:
         """Microvolts, (n_times, n_columns). The memory is used again by the next call of either."""
         samples = self._heads.pop(onset) if onset in self._heads else self._head(onset)
-        ring, last = self._buffer.rows, onset + self._geometry.last
-        state, tail = np.zeros(self._state_shape), samples[len(self._responses) :]
-        predict_state(ring, self._buffer.segment_of(last).start, last, *self._edge, state)
-        step = self._geometry.step
-        filter_backward(ring, onset + self.split, last, step, self._sections, state, tail)
-        add_free_response(self._responses, state, samples)
+        self._add_tail(onset, onset + self._geometry.last, samples)
         self._spare = [samples]
         return samples
+
+    def so_far(self, onset: int) -> Float64 | None:
+        """A prepared epoch as if it ended now, followed by older values."""
+        if onset not in self._heads:
+            return None
+        samples = self._heads[onset].copy()
+        self._add_tail(onset, self._buffer.count - 1, samples)
+        return samples
+
+    def _add_tail(self, onset: int, last: int, samples: Float64) -> None:
+        ring, step = self._buffer.rows, self._geometry.step
+        state, tail = np.zeros(self._state_shape), samples[len(self._responses) :]
+        predict_state(ring, self._buffer.segment_of(last).start, last, *self._edge, state)
+        filter_backward(ring, onset + self.split, last, step, self._sections, state, tail)
+        add_free_response(self._responses, state, samples)
 
     def _head(self, onset: int) -> Float64:
         geometry, ring, state = self._geometry, self._buffer.rows, np.zeros(self._state_shape)

@@ -72,8 +72,10 @@ def predict_state(
     The forward filter was at rest before sample ``start``, and before one that is not a number.
     """
     n_channels = ring.shape[1]
+    row = np.zeros(n_channels)
     for at in range(len(bins)):
-        row = np.zeros(n_channels)
+        for channel in range(n_channels):
+            row[channel] = 0.0
         for lag in range(bins[at, 0], min(bins[at, 1], last - start + 1), bins[at, 2]):
             place = (last - lag) % len(ring)
             for channel in range(n_channels):

@@ -111,14 +111,36 @@ class Epocher:
 
     def seconds_to_next(self) -> float:
         """How much signal the next cut, early or whole, still needs. Infinite if none is known."""
+        return self._next()[0]
+
+    def made_up_cut(self) -> Cut | EarlyCut | None:
+        """One like the next, from the samples so far."""
+        stimulus, geometry, newest = self._next()[1], self._geometry, self._buffer.count - 1
+        if stimulus is None:
+            return None
+        outcome = self._outcome(stimulus)
+        if early := geometry.early[stimulus.early_given :]:
+            samples, first = self._early_samples[: early[0].length], newest - early[0].last
+            gather(self._buffer.rows, first + geometry.first, geometry.step, samples)
+            still = self.stillness.within(newest, newest)
+            return EarlyCut(outcome, early[0].at_s, newest, samples, still)
+        if stimulus.index is None or (so_far := self._backward.so_far(stimulus.index)) is None:
+            return None
+        return Cut(outcome, so_far, self.stillness.within(newest, newest))
+
+    def _next(self) -> tuple[float, Stimulus | None]:
         buffer, geometry = self._buffer, self._geometry
-        wanted = math.inf
+        soonest: tuple[float, Stimulus | None] = math.inf, None
         for each in self.pending if buffer.count else ():
             early = geometry.early[each.early_given :]
-            after_s = (early[0].last if early else geometry.last) / buffer.sfreq
-            if (ahead_s := each.time + after_s - buffer.newest_time) > 0:
-                wanted = min(wanted, ahead_s)
-        return wanted
+            last = early[0].last if early else geometry.last
+            if each.index is None:
+                needed_s = each.time + last / buffer.sfreq - buffer.newest_time
+            else:
+                needed_s = (each.index + last + 1 - buffer.count) / buffer.sfreq
+            if 0 < needed_s < soonest[0]:
+                soonest = needed_s, each
+        return soonest
 
     def early_ready(self) -> Iterator[EarlyCut]:
         """For a marker that comes after its early samples, and must not wait for further ones."""

@@ -172,6 +172,9 @@ class FrontEnd:
     def work_ahead(self) -> None:
         self._epocher.work_ahead()
 
+    def made_up_cut(self) -> Cut | EarlyCut | None:
+        return self._epocher.made_up_cut()
+
     def seconds_to_next_cut(self) -> float:
         return self._epocher.seconds_to_next()
 

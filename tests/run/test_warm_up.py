@@ -1,9 +1,12 @@
 import threading
+from dataclasses import astuple
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
-from rtstpe import Settings, Trial
+from rtstpe import Chunk, Decision, Outcome, Settings, Trial, open_source
 from rtstpe.core.engine import Core
 from rtstpe.model.results import Skipped
 from rtstpe.run.compiler import Compiler
@@ -71,17 +74,22 @@ def test_no_trial_waits_for_the_slow_lanes_compilation_or_is_lost_to_it():
     assert sum(isinstance(each, Trial) and each.method == "iica" for each in results) == count
 
 
-def test_working_ahead_changes_no_bit_of_any_trial():
-    info = stream(3, 1000.0, trigger=True)
-    items = regular(info, recording(info, 9, np.arange(25) * 307 + 500, noise=6), 13)
-    runs = []
+@pytest.mark.parametrize("methods", ["wavelet,template", "template,spatial", "spatial"])
+def test_working_ahead_and_dry_runs_change_no_bit_of_any_result(methods):
+    with open_source("sim://?channels=8&rate=500&trials=25&interval=0.5&blinks=30") as source:
+        info, chunks = source.info, list(source)
+    rule = {"name": "r", "method": methods.split(",")[-1], "channel": "Cz", "component": "N100"}
+    rule |= {"when": "below", "percentile": 50, "history": 5, "at": 0.2}
+    settings = Settings(methods=methods, rule=[rule], blinks="correct", reject="auto")
+    runs, made_up = [], set()
     for ahead in (False, True):
-        core, results = Core(info, Settings(methods="wavelet,template", early=0.2)), []
-        for item in items:
-            results += core.step(item)
-            if ahead:
+        core, results = Core(info, settings), []
+        for chunk, at in product(chunks, range(0, 500, 20)):
+            results += core.step(Chunk(chunk.data[at : at + 20], chunk.stamps[at : at + 20]))
+            if ahead and core.seconds_to_next_result() <= 0.04:
                 core.work_ahead()
+                made_up |= set(map(type, core.dry_run()))
         assert not core.failures
-        runs.append([each.data for each in results if isinstance(each, Trial)])
-    assert len(runs[0]) == 75
-    np.testing.assert_array_equal(*runs)
+        runs.append([astuple(each) for each in results])
+    assert made_up == {Outcome, Trial, Decision}
+    np.testing.assert_equal(*runs)
