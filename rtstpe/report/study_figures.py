@@ -52,14 +52,16 @@ def difference(group: Group, contrast: Contrast) -> Iterator[Element]:
         f"The difference wave at {site}, with its 95 % interval at each sample, which is not "
         "corrected for their number. Each thin line is a subject."
     )
-    means, first = group.averages[contrast.name].means().value[:, 0], layout.components[0]
+    grand, first = group.averages[contrast.name], layout.components[0]
+    # A channel that few subjects have would show as a spot of their own.
+    means = np.where(2 * grand.subjects > grand.n_subjects, grand.means().value[:, 0], np.nan)
     positions = positions_of(layout)
     limit = float(np.abs(np.nan_to_num(means[~np.isnan(positions[:, 0])])).max(initial=0))
     # Left and right cancel a lateral effect at every electrode.
     if limit and not contrast.halved and (image := scalp_map(head, means, positions, limit)):
         head.set_title(f"{first.from_ms:g} to {first.to_ms:g} ms")
         figure.colorbar(image, ax=head, label="µV", shrink=0.7)
-        caption += " The map shows the mean amplitude."
+        caption += " The map shows the mean amplitude, on the channels that most subjects have."
     else:
         head.set_axis_off()
     yield shown(figure, caption)

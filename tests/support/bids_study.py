@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rtstpe.run.opening import open_source
-from tests.support.erp_core import true_effect
+from tests.support.erp_core import true_topography
 
 RARE = (11, 22, 33, 44, 55)
 #: The batch's options, and below them the same processing in MNE's terms.
@@ -20,7 +20,7 @@ DELAY_S = 0.026
 
 
 def write_subject(root, number, *, trials=20, query="", bad=(), change=None, **entities):
-    """Two runs, which are the halves of a simulated session. Gives the true effect in µV.
+    """Two runs, which are the halves of a simulated session. Gives the true effect at Pz in µV.
 
     ``change`` may alter each run's raw and its table of events.
     """
@@ -31,7 +31,10 @@ def write_subject(root, number, *, trials=20, query="", bad=(), change=None, **e
         data = np.concatenate([chunk.data for chunk in simulator])[:, :-1].T
         channels, rate = simulator.info.channels[:-1], simulator.info.sfreq
         truths = [simulator.truth(trial) for trial in range(2 * trials)]
-        effect = true_effect(simulator)
+        rare, frequent = (
+            true_topography(simulator, [each.sample for each in truths if trait in each.traits])
+            for trait in ("rare", "frequent")
+        )
     info = mne.create_info([c.name for c in channels], rate, [c.kind for c in channels])
     info.set_montage("standard_1005", on_missing="ignore", verbose="error")
     half = truths[trials].sample - round(0.25 * rate)
@@ -55,7 +58,7 @@ def write_subject(root, number, *, trials=20, query="", bad=(), change=None, **e
         path = mne_bids.write_raw_bids(raw, path, **options, verbose="error")
         table = path.copy().update(suffix="events", extension=".tsv").fpath
         events.to_csv(table, sep="\t", index=False, na_rep="n/a")
-    return effect
+    return rare["Pz"] - frequent["Pz"]
 
 
 def mne_averages(root, subject):
@@ -68,7 +71,7 @@ def mne_averages(root, subject):
             bads, raw.info["bads"] = raw.info["bads"], []
             raw.filter(0.1, 30, method="iir", iir_params=_IIR)
             events, codes = mne.events_from_annotations(raw, {"rare": 1, "frequent": 2})
-            runs.append(mne.Epochs(raw, events, codes, -0.2, 0.8, preload=True).pick("eeg"))
+            runs.append(mne.Epochs(raw, events, codes, -0.2, 0.8, (-0.2, 0), "eeg", True))
         epochs = mne.concatenate_epochs(runs)
         averages = {name: epochs[name].average() for name in epochs.event_id}
         if len(averages) == 2:
