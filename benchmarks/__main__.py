@@ -7,7 +7,7 @@ from benchmarks.harness import ROOT
 
 GROUPS = {
     "speed": ["iica_kernel", "wavelet_kernel", "throughput", "latency", "blinks_delay", "start_up"],
-    "endurance": ["replay_scaling", "monitor", "soak"],
+    "endurance": ["replay_scaling", "study", "monitor", "soak"],
     "accuracy": [
         "filter_edge",
         "high_pass",

@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from rtstpe.analysis.group_members import incomparable
 from rtstpe.config.settings import Settings
 from rtstpe.core.advice import OWN_AVERAGE
 from rtstpe.errors import InputError, RunError, listing
@@ -27,6 +28,8 @@ from .study_jobs import jobs_for
 from .study_table import has_earlier_means, write_table
 from .study_trials import check_unclaimed, remove_single_trials, write_parquet, write_single_trials
 
+_DERIVED = "derivatives/rtstpe"
+
 
 def process_study(
     sources: Sequence[str],
@@ -39,6 +42,8 @@ def process_study(
     if settings.out is None:
         raise InputError("A batch needs a folder for its results. Add --out DIR.")
     root, folder = _bids_root(sources, choice), settings.out.expanduser().absolute()
+    if root == folder.resolve():
+        raise InputError(f"Results do not belong among raw data. Give --out {root / _DERIVED}.")
     jobs = bids_jobs(root, choice, settings, say) if root else jobs_for(sources, settings)
     participants = read_participants(root, jobs, say) if root else Participants()
     with refusing_unwritable(folder):
@@ -74,6 +79,8 @@ def process_study(
                 write_parquet(folder, types)
             else:
                 say(f"For {SINGLE_TRIALS_PARQUET} too, install pyarrow: pip install pyarrow")
+        for name, reason in incomparable(folder, entries).items():
+            say(f"Warning: leave {name} out of any model of the tables. {reason}")
     if failures:
         kind = (
             InputError if all(report.is_input_error for report in failures.values()) else RunError

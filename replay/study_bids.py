@@ -11,6 +11,7 @@ from rtstpe.config.settings import Settings
 from rtstpe.errors import InputError, listing, suggestion
 from rtstpe.run.joining import NAME, RunFile, events_of
 from rtstpe.storage.study import Labels, Participants
+from rtstpe.text.decoding import file_encoding, legacy_doubt
 from rtstpe.text.tables import read_table
 
 from .bids import sidecar
@@ -79,11 +80,13 @@ def read_participants(root: Path, jobs: Iterable[Job], say: Callable[[str], None
     key = table.required_column("participant_id")
     columns = [at for at, name in enumerate(table.header) if name and at != key]
     rows: dict[str, tuple[str, ...]] = {}
-    for row in table.rows:
+    for row in (row for row in table.rows if row.cell(key)):
         subject = f"sub-{row.cell(key).removeprefix('sub-')}"
         cells = tuple("" if row.cell(at) == "n/a" else row.cell(at) for at in columns)
         if rows.setdefault(subject, cells) != cells:
             raise InputError(f"{path} has two different rows for {subject}. Keep one.")
+    if legacy_doubt(path, file_encoding(path), (cell for row in rows.values() for cell in row)):
+        say(f"Warning: {path.name} is not Unicode, so its letters may be wrong. Save it as UTF-8.")
     if unlisted := sorted({job.labels.subject for job in jobs if job.labels} - rows.keys()):
         say(f"Warning: {path.name} does not list {listing(unlisted)}, so their cells stay empty.")
     return Participants(tuple(table.header[at] for at in columns), rows)

@@ -1,7 +1,7 @@
 """Which of a study's recordings may enter its grand average."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +12,9 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.storage.stored_run import StoredRun
 from rtstpe.storage.study import Entry, read_entries
 
+#: Pairs of a setting and the value that was used.
+Basis = tuple[tuple[str, str], ...]
+
 
 @dataclass(frozen=True)
 class Member:
@@ -20,7 +23,7 @@ class Member:
     subject: str
     folder: Path
     layout: EpochLayout
-    basis: tuple[tuple[str, str], ...]
+    basis: Basis
 
 
 @dataclass
@@ -62,12 +65,8 @@ def find_members(study: Path, session: str | None, exclude: Sequence[str]) -> Me
     if not members:
         reasons = listing((f"{name}: {why}" for name, why in found.left_out.items()), 3)
         raise InputError(f"No subject of {study} has results to average. {reasons}")
-    usual = Counter(member.basis for member in members).most_common(1)[0][0]
-    for member in members:
-        if member.basis == usual:
-            found.members.append(member)
-        else:
-            found.left_out[member.subject] = _difference(dict(member.basis), dict(usual))
+    found.left_out |= _unlike_the_most({member.subject: member.basis for member in members})
+    found.members = [member for member in members if member.subject not in found.left_out]
     found.sites.update(filter(None, (sites[member.subject] for member in found.members)))
     found.conditions, found.settings = list(conditions), StoredRun(found.members[0].folder).settings
     return found
@@ -108,7 +107,7 @@ def _subjects_named(texts: Sequence[str], subjects: Sequence[str]) -> set[str]:
     return named
 
 
-def _basis(run: StoredRun) -> tuple[tuple[str, str], ...]:
+def _basis(run: StoredRun) -> Basis:
     """A paradigm's defaults, and a BioSemi's reference, depend on the recording."""
     source, times = run.summary["source"], run.layout.times
     derived = (f"{name}={text}" for name, text in run.settings.derive.items())
@@ -121,9 +120,20 @@ def _basis(run: StoredRun) -> tuple[tuple[str, str], ...]:
     )
 
 
-def _difference(own: dict[str, str], usual: dict[str, str]) -> str:
-    key = next(key for key in own if own[key] != usual[key])
-    return (
-        f"Its {key} is '{own[key]}', and that of most is '{usual[key]}', so their amplitudes "
-        f"cannot be averaged. Give rtstpe batch a --{key} that suits all."
-    )
+def incomparable(study: Path, entries: Sequence[Entry]) -> dict[str, str]:
+    """Recording -> why its amplitudes do not belong with the others'."""
+    done = (entry.recording for entry in entries if entry.status == "done")
+    return _unlike_the_most({name: _basis(StoredRun(study / name)) for name in done})
+
+
+def _unlike_the_most(bases: Mapping[str, Basis]) -> dict[str, str]:
+    reasons = {}
+    for usual, _ in Counter(bases.values()).most_common(1):
+        for name, basis in bases.items():
+            for (key, own), (_, value) in zip(basis, usual, strict=True):
+                if own != value and name not in reasons:
+                    reasons[name] = (
+                        f"Its {key} is '{own}', and that of most is '{value}', so their amplitudes "
+                        f"are not comparable. Give rtstpe batch a --{key} that suits all."
+                    )
+    return reasons

@@ -113,10 +113,9 @@ def _write_events(stem: str, signal: RegularSignal, delay_s: float) -> None:
     _write_table(f"{stem}events.tsv", ("onset", "duration", "trial_type", "value", "sample"), rows)
     delay = f" Stimuli came {delay_s:g} s later, which is not added." * bool(delay_s)
     descriptions = {
-        "onset": f"The time of the marker or trigger.{delay}",
         "trial_type": "The trial's condition in the run, or else the event's code. BAD marks "
         "samples that were lost and are filled in, or whose timing is unknown.",
-        "value": "The code or text of the marker or trigger.",
+        "value": f"The code or text of the marker or trigger, whose time is the onset.{delay}",
         "sample": "The event's sample, counted from 0.",
     }
     _write_json(f"{stem}events.json", {k: {"Description": v} for k, v in descriptions.items()})

@@ -138,6 +138,7 @@ def test_a_stored_study_resumes(commands, tmp_path):
     (tmp_path / "study" / "study.json").write_text(json.dumps(released))
     summary = tmp_path / "study" / "s01" / "summary.json"
     written = summary.stat().st_mtime_ns
-    commands.run("batch", recording, "--out", "study", "--workers", 1, "--average", "own")
+    # The release's own command, in which that average was the default.
+    commands.run("batch", recording, "--out", "study", "--workers", 1)
     assert summary.stat().st_mtime_ns == written
     assert set(pd.read_csv(tmp_path / "study" / "study.csv")["status"]) == {"done"}

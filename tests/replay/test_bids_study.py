@@ -144,10 +144,11 @@ def test_the_group_result_is_that_of_mne_and_scipy(made):
 
 def test_the_report_takes_other_choices_and_keeps_the_users_files(made, tmp_path):
     out = shutil.copytree(made[1], tmp_path / "out")
-    settings = out / "sub-06_task-p3" / "summary.json"
-    settings.write_text(re.sub(r'("reference": \[\s*)"none"', r'\1"Fz"', settings.read_text()))
+    summary = out / "sub-06_task-p3" / "summary.json"
+    summary.write_text(re.sub(r'("reference": \[\s*)"none"', r'\1"Fpz2"', summary.read_text()))
     output = rtstpe("report", out, "--exclude", "05", "--contrast", "back=frequent - rare")
-    assert "Its reference is 'fz'" in output and re.search(r"back at Pz, P3: -.*t\(2\)", output)
+    assert "Its reference is 'fpz2'" in output and re.search(r"back at Pz, P3: -.*t\(2\)", output)
+    assert "leave sub-06_task-p3 out" in rtstpe("batch", made[0], *OPTIONS, "--out", out, status=2)
     assert "no subject '99'" in rtstpe("report", out, "--exclude", "99", status=2)
     (out / "group-quality.csv").write_text("mine")
     assert "would be lost" in rtstpe("report", out, status=2)
@@ -165,6 +166,7 @@ def test_tasks_and_sessions_are_never_pooled(tmp_path):
         (root / f"sub-03/ses-a/eeg/sub-03_ses-a_task-p3_run-1_eeg.{end}").unlink()
     batch = "batch", root, *OPTIONS, *out
     assert "several tasks, which would be pooled: p3, rest" in rtstpe(*batch, status=2)
+    assert "derivatives" in rtstpe("batch", root, "--out", root, status=2)
     assert "the subject '9'" in rtstpe(*batch, "--task", "p3", "--subject", "01,9", status=2)
     output = rtstpe(*batch, "--task", "p3", status=2)
     assert "kept apart" in output and "sub-03_ses-a_task-p3_run-1_eeg is missing" in output
