@@ -94,8 +94,8 @@ class _Driver:
             estimator.fit(Repeatable(lambda: zip(trials, masks, strict=True)))
         for number, (trial, mask) in enumerate(zip(trials, masks, strict=True)):
             if sham:
-                self._start(estimator, -trial, mask, number, left_out=False)()
-            pending.append(self._start(estimator, trial, mask, number, self.left_out))
+                self.start(estimator, -trial, mask, number, left_out=False)()
+            pending.append(self.start(estimator, trial, mask, number, self.left_out))
             if not sham:
                 # Finished at once here, and only after all learning in the run with shams.
                 pending[-1] = _constant(pending[-1]())
@@ -106,7 +106,7 @@ class _Driver:
                 getattr(estimator, name)
         return [finish() for finish in pending]
 
-    def _start(
+    def start(
         self, estimator: Any, trial: Float32, good: Bools, number: int, left_out: bool
     ) -> Callable[[], Estimate]:
         if self.method.lane == "fast":
@@ -175,4 +175,20 @@ def _has_a_sound_batch_form(driver: _Driver) -> None:
         _require(np.array_equal(first, second), "its batch form does not repeat")
 
 
-_CHECKS = (_repeats, _spares_bad_channels, _survives_a_flat_channel)
+def _has_a_sound_early_form(driver: _Driver) -> None:
+    if driver.method.early is None or driver.left_out:
+        return
+    length, good = _LAYOUT.window(-np.inf, 200).stop, np.ones(len(_LAYOUT.channels), bool)
+    estimator: Any = driver.method.build(_LAYOUT, driver.options)
+    early = driver.method.early(estimator, _LAYOUT, driver.options, (length,))
+    finals = []
+    for number, trial in enumerate(_simulated()):
+        measures = early.apply(np.ascontiguousarray(trial[:, :length]), good)
+        finals.append(driver.start(estimator, trial, good, number, left_out=False)())
+        estimator.learn(trial, good)
+        early.learn(trial, good)
+    _require(measures is not None, f"its early form is still warming up after {_N_TRIALS} trials")
+    _require(_same(finals, driver.run(_simulated())), "its early form changes a final estimate")
+
+
+_CHECKS = (_repeats, _spares_bad_channels, _survives_a_flat_channel, _has_a_sound_early_form)

@@ -24,7 +24,16 @@ _EVENT = np.dtype(
         ("blink", "?"),
     ]
 )
-_DECISION = np.dtype([("trial", "i8"), ("threshold", "f8"), ("condition", "i8"), ("fired", "?")])
+_DECISION = np.dtype(
+    [
+        ("trial", "i8"),
+        ("threshold", "f8"),
+        ("condition", "i8"),
+        ("fired", "?"),
+        ("late", "?"),
+        ("at_ms", "f8"),
+    ]
+)
 Table = np.ndarray[tuple[int], np.dtype[np.void]]
 NO_DECISIONS: Table = np.zeros(0, _DECISION)
 #: From this many trials on, the view no longer follows the strongest channel from place to place.
@@ -198,14 +207,14 @@ class RunState:
             self._version += 1
 
     def _take_decision(self, decision: dict[str, Any]) -> None:
-        if not decision["condition"]:
-            return
         rule = decision["rule"]
         if rule not in self.decisions:
             self.decisions = {**self.decisions, rule: _table(_DECISION)}
         threshold = np.nan if decision["threshold"] is None else decision["threshold"]
-        condition = self._number(decision["condition"])
-        _enter(self.decisions[rule], decision["trial"], threshold, condition, decision["fired"])
+        condition = self._number(decision["condition"]) if decision["condition"] else -1
+        when = decision.get("status") == "late", 1000 * (decision.get("at_s") or np.nan)
+        row = threshold, condition, decision["fired"], *when
+        _enter(self.decisions[rule], decision["trial"], *row)
         self._version += 1
 
     def _with_newer(

@@ -38,3 +38,21 @@ def whitening(covariance: Float64, n_times: int, floor: float) -> Float64:
     rows = np.arange(size, n_times)[:, None]
     matrix[:, rows, rows + np.arange(1 - size, 1)] = filters[:, None, -1]
     return matrix
+
+
+def with_wave(whitening: Float64, wave: Float32) -> Float64:
+    """The `whitening` of noise that also holds ``wave``, times a random size of variance 1.
+
+    ``wave`` is (n_channels, n_times). Each sample loses the wave at the size that the samples
+    before it show (recursive least squares), so the matrix stays lower triangular.
+    """
+    white = whitening @ wave[..., None]
+    information = 1 + _sum_before(white**2)
+    size = _sum_before(white * whitening) / information
+    return np.asarray((whitening - white * size) / np.sqrt(1 + white**2 / information))
+
+
+def _sum_before(rows: Float64) -> Float64:
+    sums = np.zeros_like(rows)
+    np.cumsum(rows[:, :-1], axis=1, out=sums[:, 1:])
+    return sums

@@ -79,6 +79,15 @@ def channel_quality(run: StoredRun, trials: TrialSet | None) -> Iterator[Element
         yield html.table(rows)
 
 
+def _early_figures(decisions: list[Decision], accepted: set[int]) -> dict[str, object]:
+    judged = [each for each in decisions if each.value is not None]
+    times = [1000 * each.at_s for each in judged if each.at_s]
+    return {
+        "median time": f"{np.median(times):.0f} ms" if times else "",
+        "judged, and rejected afterwards": sum(each.trial not in accepted for each in judged),
+    }
+
+
 def decisions(run: StoredRun) -> Iterator[Element]:
     by_rule: defaultdict[str, list[Decision]] = defaultdict(list)
     for decision in run.decisions:
@@ -87,18 +96,18 @@ def decisions(run: StoredRun) -> Iterator[Element]:
         yield html.tag("p", "No closed-loop rule was evaluated.")
         return
     statuses: dict[str, None] = dict.fromkeys(decision.status for decision in run.decisions)
-    rows = []
+    rows, accepted = [], {each.trial for each in run.outcomes if each.outcome == "accepted"}
     for name, own in by_rule.items():
         counts: Counter[str] = Counter(decision.status for decision in own)
         fired = sum(decision.fired for decision in own)
         rows.append(
             {"rule": name, "trials": len(own), "fired": fired, **{s: counts[s] for s in statuses}}
         )
+        if any(rule.is_early for rule in run.settings.rule):
+            rows[-1] |= _early_figures(own, accepted)
     yield html.table(rows)
     drawn = list(by_rule.items())[:_MOST_RULES_DRAWN]
-    units = {
-        rule.name: {"amplitude": "µV", "latency": "ms"}[rule.measure] for rule in run.settings.rule
-    }
+    units = {rule.name: "ms" if rule.measure == "latency" else "µV" for rule in run.settings.rule}
     figure, grid = panels(len(drawn), 1, 10, 2.0, sharex=True)
     for (axes,), (name, own) in zip(grid, drawn, strict=True):
         numbers, values, thresholds, fires = np.array(

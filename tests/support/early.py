@@ -10,13 +10,13 @@ WIRED, MARKED = stream(2, RATE, trigger=True), stream(2, RATE)
 RULE = {"name": "big", "channel": "Cz", "component": "N100", "when": "below", "threshold": -10}
 
 
-def onsets(count):
+def onsets(count, spacing=SPACING):
     """Three a second, so that each epoch overlaps the next."""
-    return 250 + SPACING * np.arange(count)
+    return 250 + spacing * np.arange(count)
 
 
-def samples(amplitudes, info=WIRED, noise=1.0, **more):
-    starts = onsets(len(amplitudes))
+def samples(amplitudes, info=WIRED, noise=1.0, spacing=SPACING, **more):
+    starts = onsets(len(amplitudes), spacing)
     return recording(info, starts[-1] / RATE + 1, starts, amplitude=amplitudes, noise=noise, **more)
 
 

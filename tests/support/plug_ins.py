@@ -79,12 +79,26 @@ class SlowFailure(SlowSides):
     fails_from = 3
 
 
+class Newest:
+    """An early estimator that gives the newest sample for every measure."""
+
+    def __init__(self, estimator, layout, options, lengths):
+        self.estimator, self.count = estimator, len(layout.components)
+
+    def apply(self, samples, good):
+        values = np.tile(np.where(good, samples[:, -1], np.nan), (self.count, 1))
+        return rtstpe.Measures(values, values, mean_uv=values) if self.estimator.seen else None
+
+    def learn(self, trial, good): ...
+
+
 def method(build, name="mine", **more):
     return rtstpe.Method(name=name, build=build, sentence="a lab's own method", **more)
 
 
 _SLOW = {"lane": "slow", "channels": ("plus", "minus")}
 VANDAL = method(Vandal, "vandal")
+NEWEST = method(Unchanged, "newest", early=Newest)
 NAN = method(GivesNan, "nan")
 SIDES = method(SlowSides, "sides", metrics=("seen",), **_SLOW)
 STALLS = method(SlowFailure, "stalls", **_SLOW)

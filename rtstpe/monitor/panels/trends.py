@@ -10,8 +10,8 @@ from rtstpe.arrays import Float32, Float64, Ints
 from rtstpe.monitor import theme
 from rtstpe.monitor.axes import Axes, Span
 from rtstpe.monitor.figure import Figure, Key
+from rtstpe.monitor.panels.decisions import decided, draw_times, timed
 from rtstpe.monitor.panels.panel import Panel
-from rtstpe.monitor.run_state import NO_DECISIONS, Table
 from rtstpe.monitor.scene import Scene
 
 # Measure -> its unit, and the keys of its slope and of that slope's interval in `metrics`.
@@ -42,7 +42,9 @@ class TrendsPanel(Panel):
         first, last = series.trials[0], max(series.trials[-1], series.trials[0] + 10)
         across = (first - 0.02 * (last - first), last + 0.03 * (last - first))
         area, between = self.inner(top=3.8), 2.4 * em
-        height = (area.height() - between) / 2
+        times = timed(scene)
+        strip = max(0.17 * area.height(), 2.6 * em) if len(times) else -between
+        height = (area.height() - strip - 2 * between) / 2
         for column, measure in enumerate(_MEASURES):
             box = QRectF(
                 area.left(), area.top() + column * (height + between), area.width(), height
@@ -56,7 +58,7 @@ class TrendsPanel(Panel):
             up = _span(scene, measure, np.concatenate([values, *(y for _, y in thresholds)]))
             axes = Axes(figure, box, across, up)
             self.axes += (axes,)
-            axes.x_axis("trial" * column, whole=True)
+            axes.x_axis("trial" * (column and not len(times)), whole=True)
             axes.y_axis(_MEASURES[measure][0])
             self._points(axes, scene, values, errors)
             shown = measure if means is None else "mean amplitude, as most trials have no peak"
@@ -72,6 +74,9 @@ class TrendsPanel(Panel):
                 legend.append(Key("", theme.AXIS, f"{lacking} of {len(series)} without a peak"))
             self._decisions(axes, scene, measure)
             figure.legend(box.top() - 1.1 * em, legend, box.left())
+        if len(times):
+            box = QRectF(area.left(), area.bottom() - strip, area.width(), strip)
+            self.axes += (draw_times(figure, box, across, times),)
 
     def _points(self, axes: Axes, scene: Scene, values: Float32, errors: Float32) -> None:
         series, pen, colour = scene.denoised, axes.figure.pen, scene.colour(scene.condition)
@@ -113,10 +118,11 @@ class TrendsPanel(Panel):
         """Every rule that fired on this condition's trials; dimmed if it watches something else."""
         size = 0.65 * axes.figure.em
         for rule in scene.status["rules"]:
-            if rule.get("measure", "amplitude") == measure and not scene.choices.sham:
-                decided = _decided(rule, scene)
+            on_latency = rule.get("measure") == "latency"
+            if on_latency == (measure == "latency") and not scene.choices.sham:
+                made = decided(rule, scene)
                 colour = theme.VERMILION if _acts_on(rule, scene, measure) else theme.FAINT
-                x = axes.x(decided["trial"][decided["fired"]])
+                x = axes.x(made["trial"][made["fired"]])
                 axes.shapes.triangles(x, axes.box.top() + size, size, colour)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -149,21 +155,11 @@ def _acts_on(rule: dict[str, Any], scene: Scene, measure: str) -> bool:
     )
 
 
-def _decided(rule: dict[str, Any], scene: Scene) -> Table:
-    table = scene.run.decisions.get(rule["name"])
-    if table is None or scene.condition is None:
-        return NO_DECISIONS
-    table = table[table["condition"] == scene.conditions.index(scene.condition)]
-    table = table[(table["trial"] >= 0) & (table["trial"] <= scene.moment.last_trial)]
-    ordered: Table = table[np.argsort(table["trial"])]
-    return ordered
-
-
 def _thresholds(rule: dict[str, Any], scene: Scene, across: Span) -> tuple[Float64 | Ints, Float64]:
     """The threshold that each trial met, then the present one if it is fixed."""
-    decided = _decided(rule, scene)
-    decided = decided[np.isfinite(decided["threshold"])]
-    trials, levels = decided["trial"], decided["threshold"]
+    made = decided(rule, scene)
+    made = made[np.isfinite(made["threshold"])]
+    trials, levels = made["trial"], made["threshold"]
     if (fixed := rule.get("threshold")) is None:
         return trials, levels
     since = trials[-1] if len(trials) else across[0]

@@ -15,11 +15,14 @@ from rtstpe.methods.template.response_model import neighbours
 from rtstpe.methods.template.usual import Usual
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Measures
-from rtstpe.numerics.autoregression import lagged, whitening
+from rtstpe.numerics.autoregression import lagged, whitening, with_wave
 from rtstpe.numerics.recency import newest_share
 
 #: The noise is predicted from this many points, and holds at least this share of white noise.
 _ORDER, _NOISE_FLOOR = 24, 3e-4
+#: What the average holds besides the components varies in size by this much. In a rapid series
+#: it is the response to the stimulus before, which would otherwise carry over.
+_REST_VARIANCE = 1.0
 _FEWEST_TRIALS = 6
 
 
@@ -76,6 +79,8 @@ class EarlyFit:
 
     def refit(self, channels: Ints, average: Float32, count: Ints, usual: Sequence[Usual]) -> None:
         """Renew these channels, given their own rows only, with a `Usual` for each group."""
+        if not self._count[channels].any():
+            return
         size = len(self._flags)
         terms: Float32 = np.zeros((len(channels), 2, size, self._n_times), np.float32)
         prior = np.zeros((len(channels), 2 * size, 2 * size))
@@ -93,6 +98,8 @@ class EarlyFit:
         terms = terms.reshape(len(channels), 2 * size, -1)
         white = whitening(self._noise[channels], self._forward.n_points, _NOISE_FLOOR)
         self._refit_whole(channels, self._forward.thinned(terms, self._n_times), white, prior)
+        rest = self._forward.thinned(average - terms[:, :size].sum(axis=1), self._n_times)
+        white = with_wave(white, _REST_VARIANCE**0.5 * rest)
         model = Model(average, count, terms, prior, white, *peaks)
         for moment in self._moments.values():
             moment.refit(channels, model, self._together)
