@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtstpe import Decision, EarlyEstimate, InputError, Outcome, Processor, Settings, Trial
+from rtstpe import (
+    Decision,
+    EarlyEstimate,
+    InputError,
+    Outcome,
+    Processor,
+    Settings,
+    Trial,
+    open_source,
+)
 from rtstpe.methods.template.early.fit import EarlyFit
 from rtstpe.model.items import Change
 from tests.support import early as given
@@ -86,6 +95,19 @@ def test_artifacts_gaps_and_bad_spans_count_only_up_to_the_early_time():
     for trial, outcome in ((1, "artifact"), (6, "gap"), (14, "artifact")):
         assert [each.at_s for each in early(played) if each.trial == trial] == [0.15]
         assert played.outcomes[trial] == outcome
+
+
+def test_blinks_are_corrected_in_the_samples_so_far():
+    def means(simulated, blinks):
+        with open_source(f"sim://?trials=45&rate=250&oddball=0&blinks={simulated}") as source:
+            cleaning = {"blinks": blinks, "reject": "off", "channels": "Fp1"}
+            played = play(source.info, source, **ONE, **cleaning)
+        found = (each for each in early(played, 0.2) if each.trial >= 20)
+        return {each.trial: each.measures.mean_uv[0, 0] for each in found}
+
+    clean, kept, corrected = means(0, "keep"), means(30, "keep"), means(30, "correct")
+    before, after = (np.std([e[n] - clean[n] for n in corrected]) for e in (kept, corrected))
+    assert len(corrected) > 20 and after < before / 4
 
 
 def test_only_earlier_events_can_give_an_early_estimate_its_condition():

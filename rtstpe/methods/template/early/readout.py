@@ -10,6 +10,8 @@ AMPLITUDE, POOLED, SHIFT, MEAN = range(4)
 #: Its further constants.
 AMPLITUDE_SE, POOLED_VARIANCE, SHIFT_NOISE, SHIFT_PRIOR, PEAK_MS, PEAK_VARIANCE = range(4, 10)
 N_CONSTANTS = 10
+#: As in the final fit: an amplitude this many times anything in the trial is no measurement.
+_MAX_AMPLITUDE_RATIO = 3.0
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -29,14 +31,19 @@ def read_out(
     for channel in range(channels):
         if not use[channel]:
             continue
+        largest = 0.0
         for at in range(n_points):
             points[at] = samples[channel, first + at * step]
+            largest = max(largest, abs(points[at]))
         for part in range(components):
             for kind in range(kinds):
                 total = np.float32(0)
                 for at in range(n_points):
                     total += filters[channel, part, kind, at] * points[at]
                 outputs[kind] = total + constants[channel, part, kind]
+            values[4, part, channel] = outputs[MEAN]
+            if abs(outputs[AMPLITUDE]) > _MAX_AMPLITUDE_RATIO * largest:
+                continue
             doubt = constants[channel, part, POOLED_VARIANCE]
             prior = constants[channel, part, SHIFT_PRIOR]
             # About E[a^3] / E[a^2] over a > 0, as larger responses show their shifts better.
@@ -48,5 +55,4 @@ def read_out(
             values[1, part, channel] = constants[channel, part, PEAK_MS] + gain * outputs[SHIFT]
             values[2, part, channel] = constants[channel, part, AMPLITUDE_SE]
             values[3, part, channel] = np.sqrt(variance)
-            values[4, part, channel] = outputs[MEAN]
     return values
