@@ -13,6 +13,7 @@ GROUPS = {
         "high_pass",
         "denoising_quality",
         "single_trial_accuracy",
+        "early",
         "conditions",
         "contrasts",
         "blinks",
