@@ -78,6 +78,10 @@ def make_signal(
     query = f"channels={channels}&rate={SFREQ}&noise=6&duration={onsets[-1] / SFREQ + 2}"
     with open_source(f"sim://?{query}&blinks={blinks}") as source:
         samples = np.concatenate([item.data for item in source if isinstance(item, Chunk)])
+        # A rule judges only a peak that the average has, so these stimuli need their own response.
+        for trial, onset in enumerate(onsets if last == EARLY_END else ()):
+            response = source.response(trial, np.arange(EPOCH_END) / SFREQ)
+            samples[onset : onset + EPOCH_END, :-1] += response.T
     samples[:, -1] = 0
     samples[np.add.outer(onsets, np.arange(8)), -1] = 1
     return Signal(samples, (onsets + last + 1).tolist(), [*source.info.names[:-1], "Trigger"])
@@ -162,17 +166,20 @@ def to_the_trial() -> None:
 
 
 def to_the_decision() -> None:
-    signal = make_signal(256, 0.33, SETTLING + TRIALS, EARLY_END, blinks=15)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "early.toml")).write_text(EARLY_SETTINGS)
-        ours = time_tool("rtstpe", signal, ("--config", str(path)), "decision")
-    relay = time_tool("relay", signal)
-    since_stimulus = 1000 * EARLY_END / SFREQ + ours.percentiles()[0]
+    """At three stimuli a second, a decision is due just after the epoch before it has ended."""
+    rows = []
+    for interval_s in (1 / 4, 1 / 3):
+        signal = make_signal(256, interval_s, SETTLING + TRIALS, EARLY_END, blinks=15)
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "early.toml")).write_text(EARLY_SETTINGS)
+            ours = time_tool("rtstpe", signal, ("--config", str(path)), "decision")
+        relay = time_tool("relay", signal)
+        total_ms = 1000 * EARLY_END / SFREQ + ours.percentiles()[0]
+        more = f"{total_ms:.1f}", f"{ours.judged} of {TRIALS}"
+        rows.append((f"{1 / interval_s:.0f}", ours, relay, *_beside(ours, relay), *more))
     print("To an early decision, at 256 channels, with blink correction and iICA on\n")
-    print_table(
-        ("rtstpe", "Relay", "To the relay", "2.5x", "From the stimulus, ms", "Judged a value"),
-        [(ours, relay, *_beside(ours, relay), f"{since_stimulus:.1f}", f"{ours.judged}/{TRIALS}")],
-    )
+    columns = ("To the relay", "2.5x", "From the stimulus, ms", "Judged a value")
+    print_table(("Stimuli a second", "rtstpe", "Relay", *columns), rows)
 
 
 def overloaded() -> None:

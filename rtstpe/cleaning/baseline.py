@@ -8,7 +8,7 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.jit import kernel
 
 
-@kernel(fastmath={"reassoc"})
+@kernel()
 def _subtract_baseline(samples: Float64, start: int, stop: int) -> None:
     mean = np.zeros(samples.shape[1])
     for at in range(start, stop):

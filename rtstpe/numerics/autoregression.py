@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtstpe.arrays import Float32, Float64
+from rtstpe.numerics.jit import kernel
 
 
 def lagged(series: Float32, order: int) -> Float32:
@@ -46,13 +47,22 @@ def with_wave(whitening: Float64, wave: Float32) -> Float64:
     ``wave`` is (n_channels, n_times). Each sample loses the wave at the size that the samples
     before it show (recursive least squares), so the matrix stays lower triangular.
     """
-    white = whitening @ wave[..., None]
-    information = 1 + _sum_before(white**2)
-    size = _sum_before(white * whitening) / information
-    return np.asarray((whitening - white * size) / np.sqrt(1 + white**2 / information))
+    result, sums = np.zeros_like(whitening), np.zeros(wave.shape)
+    _add_wave(whitening, (whitening @ wave[..., None])[..., 0], sums, result)
+    return result
 
 
-def _sum_before(rows: Float64) -> Float64:
-    sums = np.zeros_like(rows)
-    np.cumsum(rows[:, :-1], axis=1, out=sums[:, 1:])
-    return sums
+@kernel(fastmath={"contract"})
+def _add_wave(whitening: Float64, white_wave: Float64, sums: Float64, result: Float64) -> None:
+    """``sums / information`` is the filter that gives the wave's size from the samples so far."""
+    for channel in range(len(whitening)):
+        information = 1.0
+        for row in range(whitening.shape[1]):
+            white = white_wave[channel, row]
+            share = white / information
+            scale = 1 / np.sqrt(1 + white * share)
+            for column in range(row + 1):
+                own = whitening[channel, row, column]
+                result[channel, row, column] = scale * (own - share * sums[channel, column])
+                sums[channel, column] += white * own
+            information += white * white

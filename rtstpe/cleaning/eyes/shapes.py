@@ -6,7 +6,7 @@ A trace is microvolts, (n_times,). Both are judged on means over 100 ms, which c
 import numpy as np
 
 from rtstpe.arrays import Float64, Ints
-from rtstpe.numerics.jit import kernel
+from rtstpe.numerics.jit import callee, kernel
 
 MEAN_S = 0.1
 #: The longest that the lids take to close, and to open again.
@@ -41,7 +41,7 @@ def steps(trace: Float64, sfreq: float) -> Float64:
     return sizes
 
 
-@kernel()
+@callee()
 def pulses(trace: Float64, sfreq: float, least_uv: float) -> tuple[Ints, Float64]:
     """The upward pulses with a prominence of ``least_uv``, even if an end of the trace cuts them.
 
