@@ -311,8 +311,8 @@ class Decision:
         When it was made, in seconds of signal after the stimulus: an early time, the epoch's end,
         or the deadline that passed. None if the trial had no whole epoch.
     confidence : float or None
-        For a rule that asks for one: the probability that the truth is on the value's side of the
-        threshold.
+        For a rule that asks for one: the normal probability of the value's distance from the
+        threshold, in standard errors.
 
     Examples
     --------
