@@ -159,12 +159,16 @@ class EstimatorBank:
             return epoch.data[self._layout.independent], epoch.good[self._layout.independent]
         return epoch.data, epoch.good
 
+    def _label(self, name: str, epoch: Epoch) -> tuple[str, ...]:
+        """The epoch's condition, for an estimator that learns from it. No estimate may use it."""
+        wanted = hasattr(type(self._estimators[name]), "learns_conditions")
+        return (epoch.outcome.condition,) if wanted and not epoch.sham else ()
+
     def _learn_epoch(self, epoch: Epoch) -> None:
         self._linear.learn(epoch.data, epoch.good)
         for name, estimator in self._estimators.items():
-            self._attempt(
-                name, lambda each, given: each.learn(*given), estimator, self._input(name, epoch)
-            )
+            given = *self._input(name, epoch), *self._label(name, epoch)
+            self._attempt(name, lambda each, given: each.learn(*given), estimator, given)
 
     def _attribute(self, name: str, key: str) -> Any:
         estimator = self._estimators.get(name)

@@ -44,7 +44,7 @@ class LeftOutBank(EstimatorBank):
         return list(self._folds)
 
     def apply(self, name: str, epoch: Epoch) -> Estimate | None:
-        return self._attempt(name, self._left_out, name, "apply", epoch)
+        return self._attempt(name, self._left_out, name, "apply", epoch, *self._label(name, epoch))
 
     def plan(self, name: str, epoch: Epoch) -> Job | None:
         return self._attempt(name, self._left_out, name, "plan", epoch, epoch.outcome.trial)
@@ -65,7 +65,9 @@ class LeftOutBank(EstimatorBank):
     def _fit(self, method: Method, options: MethodOptions, epochs: Iterable[Epoch]) -> None:
         first = self._estimators[method.name]
         if can_leave_out(first):
-            first.fit(Repeatable(lambda: (self._input(method.name, epoch) for epoch in epochs)))
+            inputs = Repeatable(lambda: (self._input(method.name, epoch) for epoch in epochs))
+            labels = [label for epoch in epochs for label in self._label(method.name, epoch)]
+            first.fit(inputs, *([labels] if labels else []))
             return
         build = partial(method.build, self._layout_for(method), options)
         estimators = [first, *(build() for _ in range(FOLDS - 1))]
@@ -76,7 +78,7 @@ class LeftOutBank(EstimatorBank):
                 if fold != left_out:
                     estimator.learn(*self._input(method.name, epoch))
 
-    def _left_out(self, name: str, verb: str, epoch: Epoch, *more: int) -> Any:
+    def _left_out(self, name: str, verb: str, epoch: Epoch, *more: int | str) -> Any:
         if name in self._folds:
             seed, estimators = self._folds[name]
             call = getattr(estimators[_fold_of(epoch.outcome.trial, seed)], verb)

@@ -1,12 +1,14 @@
 """`spatial`: a learned spatial filter for each component, and the `template` fit on its output."""
 
 from collections.abc import Iterable
+from itertools import chain, repeat
 
 import numpy as np
 
 from rtstpe.arrays import Bools, Float32
 from rtstpe.methods.protocol import Estimate, MethodOptions
 from rtstpe.methods.spatial.filters import FEWEST_TRIALS, FilterDesign, Filters, Statistics
+from rtstpe.methods.spatial.focus import ConditionAverages
 from rtstpe.methods.spatial.pooled import PooledStatistics
 from rtstpe.methods.spatial.virtual import VirtualChannels
 from rtstpe.methods.template.levels import Levels
@@ -20,6 +22,9 @@ from rtstpe.numerics.recency import newest_share
 
 class SpatialEstimator:
     """One output row. Each component is in microvolts as at the channel where it is strongest."""
+
+    #: It is also told the condition of each trial that it learns from, or leaves out.
+    learns_conditions = True
 
     def __init__(self, layout: EpochLayout, options: MethodOptions) -> None:
         self._layout, self._window = layout, options.window
@@ -36,6 +41,10 @@ class SpatialEstimator:
 
         self._trials = 0
         self._moments = RunningMoments(layout.shape, options.window)
+        self._conditions = ConditionAverages(layout.shape, options.window)
+        #: The condition last learned from, and the rare ones that count for more than their share.
+        self.condition = ""
+        self.boosts: dict[str, float] = {}
         self._spectrum = np.zeros(self._design.basis.size, np.float32)
         self._noise = NoiseCovariance(len(layout.channels))
         self._noise_power = np.full_like(self._spectrum, len(layout.channels))
@@ -65,56 +74,82 @@ class SpatialEstimator:
             self._refit(self.filters)
         return self._estimate(trial, good, self.filters)
 
-    def learn(self, trial: Float32, good: Bools) -> None:
+    def learn(self, trial: Float32, good: Bools, condition: str = "") -> None:
         known = good & (self._moments.count > 0)
         if known.any():
             if self.filters:
-                virtual = self.filters.combine(trial, good)[0]
-                changes = self.model.learn(virtual, self._every, self.filters.response)
+                changes = self._learn_model(trial, good, self.filters)
                 self._levels.add(changes, self._every, self.model.ready)
             self._learn_noise(self._design.basis.transform(trial - self._moments.mean), known)
         self._moments.add(trial, good)
-        self._trials += 1
+        self._conditions.add(trial, good, condition)
+        self._trials, self.condition = self._trials + 1, condition
         whitening = self._design.whitening(self._spectrum)
         statistics = Statistics(self._moments, whitening, self._noise_power, self._noise)
-        if filters := self._design.fit(statistics, self.filters):
+        self.boosts = self._conditions.boosts(statistics, self._design)
+        focused = self._conditions.focused(statistics, self.boosts)
+        if filters := self._design.fit(focused, self.filters):
             self.filters = filters
             self._refit(filters)
 
-    def fit(self, epochs: Iterable[tuple[Float32, Bools]]) -> None:
+    def fit(self, epochs: Iterable[tuple[Float32, Bools]], conditions: Iterable[str] = ()) -> None:
         """Learn from all trials. They settle each component's channel for the whole recording."""
         usable = Repeatable(lambda: (each for each in epochs if each[1].any()))
-        for trial, good in usable:
+        labelled = Repeatable(
+            lambda: (
+                (*each, name)
+                for each, name in zip(epochs, chain(conditions, repeat("")), strict=False)
+                if each[1].any()
+            )
+        )
+        for trial, good, condition in labelled:
             self._moments.add(trial, good)
+            self._conditions.add(trial, good, condition)
             self._trials += 1
         if self._trials <= WARMUP_TRIALS:
             return
         self._pooled = PooledStatistics(usable, self._moments, self._design)
-        self.filters = self._design.fit(self._pooled.of_all(), None)
+        self.filters = self._design.fit(
+            self._focused(self._pooled.of_all(), self._conditions), None
+        )
         if self.filters is None:
             return
-        for number, (trial, good) in enumerate(usable):
-            if filters := self._filters_without(trial, good):
+        for number, (trial, good, condition) in enumerate(labelled):
+            if filters := self._filters_without(trial, good, condition):
                 if number >= FEWEST_TRIALS:
                     self._refit(filters)
-                self.model.learn(filters.combine(trial, good)[0], self._every, filters.response)
+                self._learn_model(trial, good, filters)
         self._refit(self.filters)
         self._flags = self.model.flags
 
-    def apply_left_out(self, trial: Float32, good: Bools) -> Estimate:
-        """Estimate one of the fitted trials with the filters and the template of all the others."""
-        if filters := self._filters_without(trial, good):
+    def apply_left_out(self, trial: Float32, good: Bools, condition: str = "") -> Estimate:
+        """Estimate one of the fitted trials with the filters and the template of all the others.
+
+        Its ``condition`` serves only to take it out of that condition's average.
+        """
+        if filters := self._filters_without(trial, good, condition):
             self._refit(filters)
         return self._estimate(trial, good, filters)
 
-    def _filters_without(self, trial: Float32, good: Bools) -> Filters | None:
+    def _filters_without(self, trial: Float32, good: Bools, condition: str) -> Filters | None:
         if not (self._pooled and self.filters and good.any()):
             return None
-        return self._design.fit(self._pooled.without(trial, good), self.filters, keep=True)
+        others = self._pooled.without(trial, good), self._conditions.without(trial, good, condition)
+        return self._design.fit(self._focused(*others), self.filters, keep=True)
+
+    def _focused(self, common: Statistics, conditions: ConditionAverages) -> Statistics:
+        return conditions.focused(common, conditions.boosts(common, self._design))
+
+    def _learn_model(self, trial: Float32, good: Bools, filters: Filters) -> Float32:
+        """The trial's differences from the common average, which a steady response keeps at 0."""
+        average = filters.response
+        if self.boosts:
+            average = filters.for_average @ self._moments.mean.astype(np.float32)
+        return self.model.learn(filters.combine(trial, good)[0], self._every, average)
 
     def _refit(self, filters: Filters) -> None:
         rows = np.flatnonzero(self._every)
-        self.model.refit(rows, filters.response, np.full(len(rows), self._moments.count.max()))
+        self.model.refit(rows, filters.response, np.full(len(rows), filters.trials))
 
     def _estimate(self, trial: Float32, good: Bools, filters: Filters | None) -> Estimate:
         if self.warming_up or filters is None or not good.any():

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtstpe.arrays import Bools, Float32, Ints
+from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.methods.spatial import scale
-from rtstpe.methods.spatial.patterns import find_sources
+from rtstpe.methods.spatial.patterns import beyond_noise, find_sources
 from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.dct import DctBasis, response_top_hz, window_projection
 from rtstpe.numerics.moments import RunningMoments
@@ -26,6 +26,9 @@ _LOADING, _UNUSED = 0.25, 400.0
 #: the first to the second share of that in the windows. Only power beyond `_BEYOND_NOISE` times
 #: the average's variance counts.
 _STEADY_STATE, _BEYOND_NOISE = (0.15, 0.3), 4.0
+#: It also gives way as a window's pattern sinks from the second to the first number of errors
+#: beyond what noise gives. A filter fitted to noise would cancel the response that is there.
+_FAINT = 0.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Filters:
     noise: NoiseCovariance
     #: The weights that give ``response`` from the average that they were fitted to.
     for_average: Float32
+    #: The effective number of trials in that average.
+    trials: int
 
     def combine(self, trial: Float32, good: Bools) -> tuple[Float32, Float32]:
         """The virtual channels, and the factors by which bad channels raise their noise power."""
@@ -135,7 +140,8 @@ class FilterDesign:
             if at is None or not keep:
                 at = scale.strongest(pattern, variances, eligible, at)
             peak = scale.debiased_peak(pattern * eligible, at, noise.covariance, trials)
-            plain = self._steady_state(given.moments, at)
+            clear = beyond_noise(gram, chance, int(used.sum()), self._windows[index])
+            plain = max(self._steady_state(given.moments, at), np.interp(clear, _FAINT, (1, 0)))
             gains = (1 - plain) * np.append(sign * peak, maps[at, 1:]) * own.weight / own.power
             # The average overstates what the filter finds in a new trial, by 1 / signal.
             weights[index], in_sample[index] = filters @ (gains / own.signal), filters @ gains
@@ -144,7 +150,20 @@ class FilterDesign:
             extra = variances[at] / (peak**2 + 1e-20) - 1 / (own.power[0] * trials)
             channels[index], scale_variance[index] = at, (1 - plain) ** 2 * max(extra, 0)
         response = in_sample @ average
-        return Filters(weights, patterns, channels, response, scale_variance, noise, in_sample)
+        return Filters(
+            weights, patterns, channels, response, scale_variance, noise, in_sample, trials
+        )
+
+    def excess(self, wave: Float64, used: Bools, given: Statistics) -> float:
+        """`beyond_noise` in the clearest window, of a wave with one trial's noise on ``used``."""
+        features = self.basis.transform(wave.astype(np.float32)) * given.whitening
+        gram = (features.T @ given.noise.precision @ features).astype(np.float64)
+        channels = max(int(used.sum()), 1)
+        # Without the channels that it lacks, the others cannot cancel as much of their noise.
+        block = np.ix_(used, used)
+        uncancelled = max((given.noise.precision[block] * given.noise.covariance[block]).sum(), 0)
+        chance = np.maximum(given.noise_power @ self._smoother, uncancelled) / channels
+        return max(beyond_noise(gram, chance, channels, each) for each in self._windows)
 
     def _eligible(self, mostly_good: Bools) -> Bools:
         """The channels that may set a scale: only EEG, if there is any."""

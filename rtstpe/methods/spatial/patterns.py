@@ -72,6 +72,16 @@ def find_sources(
     return found
 
 
+def beyond_noise(gram: Float64, chance: Float64, channels: int, window: Float32) -> float:
+    """How far a window's strongest pattern lies beyond the edge, as singular values in errors.
+
+    Gaussian noise exceeds t with a chance below exp(-t^2 / 2), and in practice far below.
+    """
+    levels = np.linalg.eigvalsh((window.T * chance) @ window) + 1e-30
+    largest = np.sqrt(max(np.linalg.eigvalsh(window.T @ gram @ window)[-1], 0))
+    return float((largest - np.sqrt(levels.sum())) / np.sqrt(levels[-1]) - np.sqrt(channels))
+
+
 def _main_waveform(
     gram: Float64, common: Float64, window: Float32, edge: float, level: float
 ) -> tuple[Float64, float]:
