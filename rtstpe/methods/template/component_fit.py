@@ -27,6 +27,9 @@ _BEYOND_BAND = 2.0
 _MAX_COEFFICIENTS = 64
 #: Limits on the factor that gives the waveform the size of the plain average.
 _RESCALING = 0.05, 3.0
+#: The high-pass puts an undershoot beneath a wave's neighbours. As a share of the wave's peak, it
+#: is about this many times the window's width in the high-pass's cycles, up to a limit.
+_UNDERSHOOT, _MOST_UNDERSHOOT = 0.7, 0.2
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class ComponentFit:
         channels, count = len(layout.channels), len(components)
         width_ms = float(np.mean([each.to_ms - each.from_ms for each in components]))
         self._shapes = ShapeFinder(basis, components)
+        cycles = options.band[0] * self._shapes.widths_ms / 1000
+        self._undershoot = np.minimum(_UNDERSHOOT * cycles, _MOST_UNDERSHOOT)
         self._variability = Variability(channels, count, width_ms, options.band[1])
         self._alignment = Alignment(basis, self._variability.shifts_ms, channels)
         self._noise = TrialNoise(basis, channels, 2 * count)
@@ -69,6 +74,8 @@ class ComponentFit:
         self._linear = np.zeros(self._terms.shape[:3], np.float32)
         #: The template's peak latencies and their variances, (n_channels, n_components).
         self.peak_ms, self._peak_ms_variance = np.zeros((2, channels, count), np.float32)
+        #: What the neighbours' undershoots add to each amplitude's variance.
+        self._undershoot_variance = np.zeros((channels, count), np.float32)
         #: A `Flag` for each of those peaks.
         self.flags = np.zeros((channels, count), np.uint8)
 
@@ -87,7 +94,8 @@ class ComponentFit:
         deviation = (posterior.waveform - self._expected) * use[:, None]
         weights, shift, shift_variance = read_out(posterior, priors.variance, priors.shifts_ms)
         unbiased = self._unbiased.read(difference, deviation, weights, precision, priors)
-        variances = [unbiased.amplitude_variance, shift_variance + self._peak_ms_variance]
+        amplitude_variance = unbiased.amplitude_variance + self._undershoot_variance
+        variances = [amplitude_variance, shift_variance + self._peak_ms_variance]
         values = unbiased.amplitude_uv, self.peak_ms + shift
         measures = np.array([*values, *np.sqrt(np.abs(variances)), unbiased.latency_ms])
         return Fit(coefficients, deviation, posterior, unbiased, measures)
@@ -145,6 +153,9 @@ class ComponentFit:
         self._expected[channels] = scale * expected
         self.peak_ms[channels], self._peak_ms_variance[channels] = shapes.peaks[1::2]
         self._peak_ms_variance[channels] += self._borrowed(channels, blurred[:, parts:], noise)
+        power = (self._undershoot * shapes.peaks[0]) ** 2
+        others = power.sum(axis=1, keepdims=True) - power
+        self._undershoot_variance[channels] = self._variability.apart(channels)[:, None] * others
         self.flags[channels] = self._shapes.flags(shapes, mean, noise / count[:, None].astype("f4"))
         linear = least_squares_filters(blurred, noise)
         linear[:, :parts] *= shapes.peaks[0, ..., None]
@@ -163,4 +174,6 @@ class ComponentFit:
         spread = (priors.probability[channels] @ priors.shifts_ms**2)[:, None]
         share, reliability = information / total, spread * total / (1 + spread * total)
         apart = 2 * spread * reliability * (1 - share) * (1 - share * reliability)
-        return np.asarray(priors.doubt(channels)[:, None] * apart)
+        # A run shows the least of the weaker wave's own shifts, so its doubt is the greater.
+        weakness = np.maximum((1 - share) / (1 - 1 / max(share.shape[1], 2)), 1) ** 2
+        return np.asarray(np.minimum(priors.doubt(channels)[:, None] * weakness, 1) * apart)

@@ -97,6 +97,10 @@ class Variability:
         doubt: Float64 = np.minimum(_DOUBT / (np.sqrt(information) * total), 1)
         return doubt
 
+    def apart(self, channels: Ints) -> Float64:
+        """The variance of the difference between two components' relative amplitudes."""
+        return 2 * self._variances[channels, _OWN_AMPLITUDE]
+
     def covariances(self, channels: Ints) -> tuple[Float64, Float64]:
         """Of relative amplitudes, and of shifts in ms: channels x components x components."""
         count, variances = self._components, self._variances[channels, :, None, None]
