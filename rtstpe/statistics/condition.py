@@ -27,7 +27,9 @@ class ConditionStatistics:
         self._halves = [RunningMoments(layout.shape, window and window // 2) for _ in range(2)]
         self._own_channels = methods
         self._methods = {
-            name: MethodStatistics(len(channels or layout.channels), layout, window)
+            name: MethodStatistics(
+                len(channels or layout.channels), layout, window, name == FILTERED
+            )
             for name, channels in methods.items()
         }
         self._method_reports: dict[str, dict[str, Any]] = {}
@@ -40,10 +42,7 @@ class ConditionStatistics:
             self._halves[self.trials % 2].add(trial.data, good)
             self.detector.add(trial.data, good, trial.onset_s)
             self.trials += 1
-            trend_values = np.array([trial.measures.amplitude_uv, trial.measures.latency_ms])
             self._method_reports, self._average_report = {}, None
-        if trend_values is not None and trial.measures.flag is not None:
-            trend_values = np.where(trial.measures.flag, np.nan, trend_values)
         if not trial.warmup:
             usable = np.ones(len(trial.data), bool) if self._own_channels[trial.method] else good
             self._methods[trial.method].add(trial, usable, trend_values)

@@ -13,6 +13,7 @@ from rtstpe.arrays import Bools, Float32, Float64, Ints
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import Trial
 from rtstpe.numerics.jit import kernel
+from rtstpe.statistics.peak_trend import PeakTrend
 from rtstpe.statistics.trend import RunningTrend
 
 _FAST = {"reassoc", "contract"}
@@ -92,24 +93,34 @@ def correlate_rows(first: Float64, second: Float64, start: int) -> Float32:
 
 
 class MethodStatistics:
-    """One method in one condition, over all its trials or the last ``window``."""
+    """One method in one condition, over all its trials or the last ``window``.
 
-    def __init__(self, n_channels: int, layout: EpochLayout, window: int | None) -> None:
+    The trend of ``unprocessed`` trials is fitted to their samples, and any other to given values.
+    """
+
+    def __init__(
+        self, n_channels: int, layout: EpochLayout, window: int | None, unprocessed: bool = False
+    ) -> None:
         shape = (n_channels, layout.n_times)
         self._components = [component.name for component in layout.components]
         self._count = np.zeros(n_channels, np.int64)
         self._total = np.zeros(shape)
         self._sums = (self._count, np.zeros(n_channels), self._total, np.zeros(shape))
         self._phases = np.zeros((2, n_channels))
-        self._trend = RunningTrend((2, len(layout.components), n_channels), window)
+        measures = 2, len(layout.components), n_channels
+        self._trend = PeakTrend(layout, window) if unprocessed else RunningTrend(measures, window)
         self._window = window
         self._recent: deque[tuple[Trial, Bools]] = deque()
         self._n = 0
 
     def add(self, trial: Trial, good: Bools, trend_values: Float32 | None) -> None:
         self._update(trial, good, 1)
-        if trend_values is not None:
-            self._trend.add(trial.trial, trend_values)
+        flag = trial.measures.flag
+        usable = np.tile(good, (len(self._components), 1)) if flag is None else good & (flag == 0)
+        if isinstance(self._trend, PeakTrend):
+            self._trend.add(trial.trial, trial.data, usable)
+        elif trend_values is not None:
+            self._trend.add(trial.trial, np.where(usable, trend_values, np.nan))
         if self._window is not None:
             self._recent.append((trial, good))
             if len(self._recent) > self._window:

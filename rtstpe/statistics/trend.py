@@ -75,6 +75,9 @@ class RunningTrend:
             if len(self._recent) > self._window:
                 _update(self._moments, *self._recent.popleft(), -1.0)
 
+    def mean(self) -> Float64:
+        return self._moments[:, 2].reshape(self._shape).copy()
+
     def slope(self) -> tuple[Float64, Float64]:
         """The change per trial, and the half-width of its 95 % interval. NaN under three trials."""
         slope, half_width = np.empty((2, len(self._moments)))

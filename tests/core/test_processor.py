@@ -111,7 +111,8 @@ def test_phase_and_trend_follow_the_truth():
     assert share == pytest.approx(44 / 59)
     fading = play(INFO, signal(60, noise=1, amplitude=np.linspace(-20, -8, 60)))
     trend = fading.summary["metrics"]["1"]["methods"]["filtered"]["trend"]["N100"]
-    slope = np.polyfit(range(60), [t.measures.amplitude_uv[0, 0] for t in fading.trials()], 1)[0]
+    waves = np.array([t.data[0] for t in fading.trials()])
+    slope = np.polyfit(range(60), waves[:, waves.mean(axis=0).argmin()], 1)[0]
     assert trend["amplitude_uv_per_trial"][0] == pytest.approx(slope, rel=1e-3)
     assert 0 < trend["amplitude_ci"][0] < slope
 
