@@ -10,7 +10,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 from scipy import stats
@@ -29,7 +29,7 @@ RESPONSES = [truth.PAPER, truth.SMOOTH, truth.UNCOUPLED, truth.P300, ODDBALL]
 MOST_FALSE = 0.075
 RATIOS = 0.85, 1.15
 DELAY_MS, SHIFT_MS = 15.0, 20.0
-REDRAWS = 20
+REDRAWS, SPLITS = 20, 4
 
 
 def p_values(values: Float64, first: Bools, second: Bools) -> Float64:
@@ -59,12 +59,14 @@ def null(mode: str, quick: bool) -> None:
     """The share of t-tests between identical conditions that are significant at 5 %."""
     rng = np.random.default_rng(0)
     found: dict[tuple[str, str], list[Float64]] = defaultdict(list)
+    warned = []
     for recording in without_difference(quick):
         labels = rng.choice(list("ABCDE"), len(recording.onsets))
         run = Run.of(
             replace(recording, labels=labels), "wavelet,wiener,iica,template,spatial", mode
         )
         count = len(run.labels)
+        warned.append(bool(run.warned))
         draws = [rng.random(count) < share for share in (0.2, 0.5) * (REDRAWS // 2)]
         splits = {
             "Given": [(run.labels == a, run.labels == b) for a, b in combinations("ABCDE", 2)],
@@ -84,6 +86,7 @@ def null(mode: str, quick: bool) -> None:
             [design, f"`{method}`", *cells, counts.min(), verdict(all(shares <= MOST_FALSE))]
         )
     print_table([f"Labels, {mode}", "Method", *MEASURES, "Fewest tests", "At most 7.5 %"], rows)
+    print(f"A warning of amplitudes off their peak came in {sum(warned)} of {len(warned)} runs.\n")
 
 
 def two_groups(count: int, share: float, seed: int) -> tuple[Bools, Bools]:
@@ -189,7 +192,10 @@ def shifts(mode: str, quick: bool) -> None:
         samples = round(SHIFT_MS * recording.eeg.sfreq / 1000)
         true = np.array([np.nan, np.nan, 1, 1]) * 1000 * samples / recording.eeg.sfreq
         component, both = len(recording.components) - 1, defaultdict(list)
-        for moved in two_groups(len(recording.onsets), 0.5, seed=0):
+        splits = (
+            two_groups(len(recording.onsets), 0.5, seed) for seed in range(1 if quick else SPLITS)
+        )
+        for moved in chain.from_iterable(splits):
             labels = np.where(moved, "effect", "control")
             changed = replace(recording, onsets=recording.onsets - samples * moved, labels=labels)
             run = Run.of(changed, ",".join(FITTED), mode)
@@ -197,7 +203,7 @@ def shifts(mode: str, quick: bool) -> None:
                 values, _ = run.at(method, component, strongest(run, recording, component))
                 both[method].append(contrast(run, values) / true)
         for method, ratios in both.items():
-            found[method].append(np.mean(ratios, axis=0))
+            found[method].append(np.nanmean(ratios, axis=0))
     rows = []
     for method, ratios in found.items():
         name, _, _, *cells = ratio_row(method, np.array(ratios))
@@ -227,9 +233,9 @@ def real(mode: str, quick: bool) -> None:
                         f"{peak:.1f} ± {peak_error:.1f} ({recording.eeg.names[at]}), {met}"
                     )
                 name = f"{recording.name}, {text.partition(':')[0]}, {condition}"
-                rows.append([name, own.sum(), *cells])
+                rows.append([name, own.sum(), *cells, ", ".join(run.warned)])
     columns = [each for method in FITTED for each in (f"`{method}`, uV", "Average's peak")]
-    print_table([f"Real condition, {mode}", "Trials", *columns], rows)
+    print_table([f"Real condition, {mode}", "Trials", *columns, "The run warns of"], rows)
 
 
 def main() -> None:

@@ -35,6 +35,8 @@ class Run:
     values: dict[str, Float64]
     #: For each component, the channel in whose microvolts `spatial` ends.
     scale_channels: list[int]
+    #: The methods that were said to disagree with a condition's own peak.
+    warned: list[str]
 
     @classmethod
     def of(cls, recording: Recording, methods: str, mode: str) -> "Run":
@@ -49,7 +51,10 @@ class Run:
         }
         scale = next(iter(summary["metrics"].values()))["spatial_channels"] or []
         conditions = np.array([each.condition for each in filtered])
-        return cls(conditions, filtered, values, [eeg.names.index(name) for name in scale])
+        pairs = zip(summary["warnings"], summary["warning_causes"], strict=True)
+        texts = " ".join(text for text, cause in pairs if cause == "off_peak")
+        warned = [method for method in values if f"{method}'s" in texts]
+        return cls(conditions, filtered, values, [eeg.names.index(name) for name in scale], warned)
 
     def at(self, method: str, component: int, channel: int) -> tuple[Float64, int]:
         """Trials x `MEASURES`, and their channel: for `spatial`, the one that sets its scale."""

@@ -15,6 +15,7 @@ from rtstpe.core.advice import (
 )
 from rtstpe.core.blink_advice import BlinkAdviser
 from rtstpe.core.early import early_warnings
+from rtstpe.core.peak_advice import off_peak_warnings
 from rtstpe.core.pipeline import TrialPipeline
 from rtstpe.core.slow_work import SlowWork
 from rtstpe.core.wave_advice import WindowAdviser
@@ -90,3 +91,4 @@ class Advisers:
     def at_the_end(self, conditions: Iterable[str]) -> Iterator[Notice]:
         yield from self._general.at_the_end(list(conditions))
         yield from self._windows.look(self._pipeline.statistics.conditions, True)
+        yield from off_peak_warnings(self._pipeline, self._settings)

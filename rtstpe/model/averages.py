@@ -86,6 +86,7 @@ class Note(StrEnum):
     UNEQUAL_SIZE = auto()
     ONE_TERM = auto()
     OWN_AVERAGE = auto()
+    OFF_PEAK = auto()
 
 
 class ContrastRow(NamedTuple):

@@ -99,6 +99,7 @@ class NoticeCause(StrEnum):
     OWN_AVERAGE = auto()
     COMPONENT_WINDOW = auto()
     WAVE_REMOVED = auto()
+    OFF_PEAK = auto()
     BATCH_MODE = auto()
     PROCESSING_ERROR = auto()
     RULE_CHANGED = auto()

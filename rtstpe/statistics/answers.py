@@ -16,6 +16,7 @@ from rtstpe.model.averages import Contrast, FinalAverages, Note
 from rtstpe.model.layout import EpochLayout
 from rtstpe.model.results import FILTERED, Trial
 from rtstpe.settings.answers import AnswerSettings
+from rtstpe.statistics.agreement import Disagreement, disagreements
 from rtstpe.statistics.condition import OutputChannels
 from rtstpe.statistics.contrast import RunningContrast
 from rtstpe.statistics.final import ContrastTable, measured_average
@@ -46,6 +47,7 @@ class RunAnswers:
             )
             for each in parse_contrasts(settings.contrast, named)
         ]
+        self._off_peak: list[Disagreement] = []
         self._totals: dict[str, ConditionTotals] = {}
         for condition in named:
             self.expect(condition)
@@ -64,7 +66,7 @@ class RunAnswers:
             for contrast in self.contrasts:
                 if trial.condition in contrast:
                     contrast.add(trial.condition, values, good, trial.onset_s)
-        if self.contrasts and not trial.warmup:
+        if not trial.warmup and (self.contrasts or trial.measures.amplitude_se_uv is not None):
             totals.add_measures(trial)
 
     def report(self, condition: str) -> dict[str, Any]:
@@ -92,6 +94,15 @@ class RunAnswers:
         channel = None if site is None else self._layout.channels[site]
         return {"site": answers[0]["channel"] if answers else channel, "answers": answers}
 
+    def check_peaks(
+        self, method: str, scales: Sequence[str] | None, conditions: Collection[str]
+    ) -> list[Disagreement]:
+        """The `disagreements` of ``conditions`` that share a template. `final` leaves them out."""
+        totals = {name: each for name, each in self._totals.items() if name in conditions}
+        found = list(disagreements(totals, self._layout, method, scales))
+        self._off_peak += found
+        return found
+
     def final(self, methods: OutputChannels, notes: Sequence[Note]) -> FinalAverages:
         """A contrast with an empty side has no average, and rows that say so."""
         layout, totals = self._layout, self._totals
@@ -105,7 +116,7 @@ class RunAnswers:
         for each in self.contrasts:
             table = ContrastTable(each.contrast, totals, layout, each.correlated(), notes)
             for method, own_channels in methods.items():
-                final.contrasts.extend(table.rows(method, own_channels))
+                final.contrasts.extend(table.rows(method, own_channels, self._off_peak))
         return final
 
     def _precision(self, condition: str) -> Precision:

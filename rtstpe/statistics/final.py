@@ -11,6 +11,7 @@ from rtstpe.model.layout import EpochLayout
 from rtstpe.numerics.average_measures import area_latencies_ms, local_peaks
 from rtstpe.numerics.mean_estimates import pooled, welch
 from rtstpe.numerics.moments import RunningMoments
+from rtstpe.statistics.agreement import Disagreement
 from rtstpe.statistics.totals import MEASURES, ConditionTotals
 
 _MEAN, _AMPLITUDE, _LATENCY = range(len(MEASURES))
@@ -66,7 +67,9 @@ class ContrastTable:
         self._waves = [pooled([each.waves for each in group]) for group in self._groups]
         self._peaks = self._peaks_of(pooled(self._waves))
 
-    def rows(self, method: str, own_channels: Sequence[str] | None) -> Iterator[ContrastRow]:
+    def rows(
+        self, method: str, own_channels: Sequence[str] | None, off_peak: Sequence[Disagreement]
+    ) -> Iterator[ContrastRow]:
         components, channels = self._layout.components, own_channels or self._layout.channels
         shape = len(MEASURES), len(components), len(channels)
         groups = [self._measures(each, method, shape) for each in (*self._groups, self._all)]
@@ -95,6 +98,9 @@ class ContrastTable:
             lacking[Note.NO_PEAK][_LATENCY] |= everything.count.reshape(shape)[_AMPLITUDE] == 0
             common = everything.mean.reshape(shape)[_AMPLITUDE]
             lacking[Note.UNEQUAL_SIZE][_LATENCY] = _distorts_latency(a, b, common)
+        for each in off_peak:
+            if each.method == method and any(each.condition in side for side in contrast.sides):
+                lacking[Note.OFF_PEAK][_AMPLITUDE, each.component] |= each.where
         notes[Note.OPTIONAL_STOPPING][:] = Note.OPTIONAL_STOPPING in self._notes
         notes[Note.CORRELATED_TRIALS][:] = own_channels is None and self._correlated
 
@@ -144,7 +150,14 @@ class ContrastTable:
 
 
 #: Of several reasons for an empty row, the first is given.
-_REASONS = (Note.TOO_FEW_TRIALS, Note.ONE_TERM, Note.OWN_AVERAGE, Note.NO_PEAK, Note.UNEQUAL_SIZE)
+_REASONS = (
+    Note.TOO_FEW_TRIALS,
+    Note.ONE_TERM,
+    Note.OWN_AVERAGE,
+    Note.NO_PEAK,
+    Note.UNEQUAL_SIZE,
+    Note.OFF_PEAK,
+)
 
 
 def _distorts_latency(a: Float64, b: Float64, common: Float64) -> Bools:

@@ -60,6 +60,7 @@ class Played:
     summary: dict
     #: What each ``metrics`` message would have carried.
     metrics: list
+    final_averages: object = None
 
     def of(self, kind):
         return [result for result in self.results if isinstance(result, kind)]
@@ -93,4 +94,4 @@ def play(info, items, **settings):
             metrics.append(core.metrics(result.trial, result.condition))
         elif not isinstance(result, FastLaneDone):
             results.append(result)
-    return Played(results, core.summary(), metrics)
+    return Played(results, core.summary(), metrics, core.final_averages)
