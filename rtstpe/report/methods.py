@@ -138,6 +138,15 @@ def _single_trial_methods(run: StoredRun) -> Iterator[str]:
             f"Each trial was estimated from itself and {past} trials of {whose} by "
             f"{'; '.join(used)}."
         )
+    if (
+        "spatial" in run.methods
+        and settings.average == "common"
+        and len(run.summary["metrics"]) > 1
+    ):
+        yield (
+            "In the average that spatial learned from, a rare condition counted for more than its "
+            "share if the other trials showed that it clearly differed."
+        )
     if folded := [name for name in run.summary.get("cross_validated", ()) if name in run.methods]:
         yield (
             f"For {listing(folded)}, the other trials were those outside its fold, in "

@@ -99,7 +99,7 @@ class Variability:
 
     def apart(self, channels: Ints) -> Float64:
         """The variance of the difference between two components' relative amplitudes."""
-        return 2 * self._variances[channels, _OWN_AMPLITUDE]
+        return np.asarray(2 * self._variances[channels, _OWN_AMPLITUDE])
 
     def covariances(self, channels: Ints) -> tuple[Float64, Float64]:
         """Of relative amplitudes, and of shifts in ms: channels x components x components."""
