@@ -59,7 +59,7 @@ def test_all_analyses_are_saved_and_the_run_is_untouched(run):
     assert saved.metadata["trial"].tolist() == filtered.metadata["trial"].tolist()
     assert np.allclose(saved.get_data() * 1e6, iica["trials"], atol=1e-4)
     table = pd.read_csv(folder / "iica-channels.csv")
-    assert np.allclose(table["nrf"], iica["nrf"][table["passes"] - 1, table.index], rtol=1e-3)
+    assert np.allclose(table["nrf"], iica["channels"]["nrf"], rtol=1e-3)
 
 
 def test_a_folder_and_its_epochs_give_the_same(run):
@@ -94,16 +94,20 @@ def test_iica_stops_by_its_rule_or_at_the_cap():
     settled = findings(epochs_of(trials), "iica", iica_threshold=0)
     assert capped["channels"][["passes", "converged"]].to_numpy().tolist() == [[3, False]]
     assert settled["channels"]["converged"][0] and settled["channels"]["passes"][0] <= 2
+    assert capped["channels"]["nrf"][0] == pytest.approx(capped["nrf"][2, 0], rel=1e-3)
     unstopped = findings(epochs_of(trials), "iica", iica_threshold=0, stop_change=0)
     assert unstopped["channels"]["passes"][0] == 35
 
 
-def test_a_common_average_pools_the_conditions():
+def test_conditions_are_pooled_unless_each_is_given_its_own_average():
     trials = background(24, 1) - 8 * bump(100)
     epochs = epochs_of(trials, conditions=["tone", "other"] * 12)
     pooled = findings(epochs_of(trials), "wavelet")["trials"]
+    assert np.array_equal(findings(epochs, "wavelet")["trials"], pooled[::2])
     assert np.array_equal(findings(epochs, "wavelet", average="common")["trials"], pooled[::2])
-    assert not np.array_equal(findings(epochs, "wavelet")["trials"], pooled[::2])
+    own = findings(epochs, "wavelet", average="own")["trials"]
+    assert np.array_equal(own, findings(epochs_of(trials[::2]), "wavelet")["trials"])
+    assert not np.array_equal(own, pooled[::2])
 
 
 def test_what_a_bad_channel_holds_changes_nothing():

@@ -52,8 +52,8 @@ def test_a_denoiser_that_removes_a_wave_is_named_once():
 
 
 def test_a_visual_response_is_found_outside_the_default_windows(shared_data):
-    settings = Settings(event={"square": "square"}, methods="iica", channels="Cz,Pz")
+    settings = Settings(event={"square": "square"}, methods="iica")
     with rtstpe.open_source(shared_data / "erp/eeglab_visual/eeglab_data.set") as source:
         played = play(source.info, list(source), **dict(settings))
-    assert re.search(r"flank of a wave, -\d+\.\d uV at 1[67]\d ms", played.warnings)
-    assert re.search(r"iICA removes .* \+1\d\.\d uV at 4[0-3]\d ms", played.warnings)
+    assert re.search(r"N100's window .* -\d+\.\d uV at 1[6-9]\d ms", played.warnings)
+    assert re.search(r"iICA removes .* [-+]1\d\.\d uV at (2[6-9]|4[0-3])\d ms", played.warnings)

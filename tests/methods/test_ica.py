@@ -20,7 +20,7 @@ def run_kernel(block, average=None, threshold=0.0, stride=3):
     """The cleaned block, and the sources that the kernel found."""
     cleaned, n_times = np.float32(block).copy(), block.shape[1]
     average = np.float32(block[0] if average is None else average)[WINDOW]
-    rule = IicaRule(WINDOW.start, WINDOW.stop, threshold, 1, n_times, stride)
+    rule = IicaRule(WINDOW.start, WINDOW.stop, threshold, 1, (0, n_times), stride)
     work = new_workspace(n_times, stride)
     clean_all_trials(cleaned, average, np.arange(BLOCK), rule, work, new_strips(BLOCK + 1, work))
     sources = work.sources.reshape(work.chunks, BLOCK, -1).swapaxes(0, 1).reshape(BLOCK, -1)

@@ -50,10 +50,12 @@ def test_plug_ins_reach_flags_messages_files_rules_and_the_report(commands, tmp_
     )
     np.testing.assert_allclose(trials_of(out, "sides")[9, 1], -filtered[9].mean(0), atol=1e-11)
     measures = pd.read_csv(out / "measures.csv").query("component == 'N100' and not warmup")
-    decisions = pd.read_csv(out / "decisions.csv").dropna()
+    measures = measures[measures.flag.isna()]
+    decisions = pd.read_csv(out / "decisions.csv").dropna(subset="value")
     for method, channel in (("median", "Cz"), ("sides", "minus")):
         own = measures[(measures.method == method) & (measures.channel == channel)]
         decided = decisions[decisions.rule == method]
+        assert len(own) > 5
         assert list(decided.value) == pytest.approx(list(own.amplitude_uv), rel=1e-5)
 
     commands.run("replay", "out", "--out", "again", env=env)

@@ -27,7 +27,7 @@ LAYOUT = EpochLayout(("a", "b"), 250.0, -0.2, 176, Settings().component)
 def trial_message(trial, channels=2):
     header = {"trial": trial, "condition": "tone", "warmup": False, "bad": [], "measures": {}}
     data = np.outer(trial + np.arange(channels) / 2, np.linspace(-1, 1, 176))
-    return Message("trial.filtered", header, data.astype(np.float32))
+    return Message("trial.filtered", header | {"seq": trial + 1}, data.astype(np.float32))
 
 
 @given(st.lists(st.integers(0, 180), min_size=1, max_size=60), st.sampled_from([16, 70]))
