@@ -39,6 +39,7 @@ class EarlyFit:
         channels, count = len(layout.channels), len(layout.components)
         self._window, self._together, self._n_times = options.window, together, layout.n_times
         self._forward = forward = ForwardEpochs(layout, options)
+        self._step_ms = 1000 / layout.sfreq
         self._groups = neighbours(layout.components)
         self._waveforms, delays_ms = [], np.zeros(count)
         for group in self._groups:
@@ -100,6 +101,10 @@ class EarlyFit:
         self._refit_whole(channels, self._forward.thinned(terms, self._n_times), white, prior)
         rest = self._forward.thinned(average - terms[:, :size].sum(axis=1), self._n_times)
         white = with_wave(white, _REST_VARIANCE**0.5 * rest)
+        # A shift d also adds d^2 / 2 times the second derivative, which counts in a clean signal.
+        bend = np.gradient(terms[:, size:], self._step_ms, axis=-1)
+        bend = (bend * gls.diagonal(prior)[:, size:, None]).sum(axis=1) / 2**0.5
+        white = with_wave(white, self._forward.thinned(bend, self._n_times))
         model = Model(average, count, terms, prior, white, *peaks)
         for moment in self._moments.values():
             moment.refit(channels, model, self._together)
