@@ -9,12 +9,14 @@ from rtstpe.model.items import Chunk, Item
 from rtstpe.run.acquisition import Acquisition
 from rtstpe.run.broadcast import Broadcast
 
-#: From this long before those samples are expected until this long after, the thread stays awake.
+#: From this long before those samples are expected until this long after, the source is polled.
 _BEFORE_S, _AFTER_S = 0.005, 0.003
+#: Without any wait, polling would keep the GIL from the thread that receives the samples.
+_POLL_S = 0.0002
 
 
 class Lookout:
-    """It first makes a dry run and then polls, as a core that sleeps wakes slowly and cold."""
+    """It first makes a dry run and then polls, as a core that sleeps long wakes slowly and cold."""
 
     def __init__(self, acquisition: Acquisition, core: Core, broadcast: Broadcast) -> None:
         self._acquisition, self._core, self._broadcast = acquisition, core, broadcast
@@ -47,7 +49,7 @@ class Lookout:
         return self._chunk_at + math.ceil(needed_s / self._chunk_s - 1e-6) * self._chunk_s
 
     def _poll(self, until: float) -> list[Item] | None:
-        while (items := self._acquisition.read(0.0)) == [] and time.perf_counter() < until:
+        while (items := self._acquisition.read(_POLL_S)) == [] and time.perf_counter() < until:
             if not self._is_ready:
                 self._is_ready = True
                 self._dry_run()
