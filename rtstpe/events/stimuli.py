@@ -1,5 +1,6 @@
 """Which markers become trials, and in which condition."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -159,7 +160,10 @@ class StimulusSelector:
             return None
         seen = listing(f"{code} ({count}x)" for code, count in self.codes_seen.most_common())
         who = "A condition" if self._settings.condition else "--event"
-        return f"{who} names {listing(missing)}, which has not come. The codes seen are {seen}."
+        text = f"{who} names {listing(missing)}, which has not come. The codes seen are {seen}."
+        if dashed := [code for code in missing if re.fullmatch(r"\d+[-:]\d+", code)]:
+            text += f" A range is written {re.sub('[-:]', '..', dashed[0])}."
+        return text
 
     def _candidates(self, event: Occurrence) -> tuple[Condition, ...]:
         """The conditions to try, up to the first that needs no other event."""

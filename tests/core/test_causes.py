@@ -48,3 +48,10 @@ def test_the_causes_of_a_folder_from_before_they_were_stored_are_recovered():
 
 def test_every_cause_belongs_to_an_outcome_other_than_accepted():
     assert "accepted" not in {Rejection(cause, "").outcome for cause in Cause}
+
+
+def test_a_range_with_a_dash_is_told_how_to_write_it():
+    info = stream(2, 250.0)
+    items = [Marker(1, "2"), *regular(info, recording(info, 3, [250], noise=3), 25)]
+    assert "A range is written 1..4." in play(info, items, event=["low=1-4"]).warnings
+    assert "A range" not in play(info, items, event=["low=7"]).warnings
