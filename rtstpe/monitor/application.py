@@ -7,7 +7,7 @@ import traceback
 from pathlib import Path
 from types import TracebackType
 
-from PySide6.QtCore import QMessageLogContext, QSize, Qt, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import QMessageLogContext, QSize, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
 from rtstpe.errors import RunError
@@ -73,6 +73,7 @@ def run_window(
     window.resize((screen * 0.85).expandedTo(QSize(1280, 720)).boundedTo(screen))
     window.show()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: application.quit())
+        # A handler may interrupt code that holds a lock, which closing the window needs too.
+        signal.signal(number, lambda *_: QTimer.singleShot(0, application.quit))
     application.exec()
     return None

@@ -132,3 +132,29 @@ assert not {"PySide6", "vispy"} & set(sys.modules)
 import rtstpe.monitor.application
 assert not {"numba", "mne", "pylsl"} & set(sys.modules)"""
     commands.python("-c", script).finish()
+
+
+_INTERRUPTED_UNDER_A_LOCK = """
+import signal, sys
+from PySide6.QtCore import QTimer
+from rtstpe.monitor import application
+
+class Window(application.Window):
+    def show(self):
+        super().show()
+        QTimer.singleShot(0, self.interrupt)
+
+    def interrupt(self):
+        with self.link._lock:
+            signal.raise_signal(signal.SIGINT)
+
+application.Window = Window
+sys.exit(application.run_window(sys.argv[1], None))
+"""
+
+
+def test_ctrl_c_closes_the_window_even_while_it_holds_a_lock(commands, display):
+    view = commands.python(
+        "-c", _INTERRUPTED_UNDER_A_LOCK, free_endpoint(), env=environment(display)
+    )
+    assert "failed" not in view.finish(timeout=60)
