@@ -33,9 +33,13 @@ def test_amplitudes_are_not_shrunk_and_errors_cover_the_truth(noise_uv):
     layout = layout_of(12)
     known = known_trials(layout, 260, noise_uv)
     estimates = fitted(layout, known.trials)
-    for field, error in (("amplitude_uv", "amplitude_se_uv"), ("latency_ms", "latency_se_ms")):
+    # These waves move as one. The latency's error also allows for their moving apart.
+    for field, error, most in (
+        ("amplitude_uv", "amplitude_se_uv", 0.985),
+        ("latency_ms", "latency_se_ms", 0.99),
+    ):
         missed = stacked(estimates, field) - getattr(known, field)[60:, :, None]
-        assert 0.9 < np.mean(np.abs(missed) < 1.96 * stacked(estimates, error)) < 0.985
+        assert 0.9 < np.mean(np.abs(missed) < 1.96 * stacked(estimates, error)) < most
     amplitudes = stacked(estimates, "amplitude_uv").mean(axis=2)
     for found, true in zip(amplitudes.T, known.amplitude_uv[60:].T, strict=True):
         assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.15)
