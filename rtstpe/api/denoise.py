@@ -72,7 +72,7 @@ def denoise(
     return_measures : bool
         Also give each trial's amplitudes, latencies and flags.
     **settings
-        The `Settings` of the methods, which docs/result-files.md lists.
+        The `Settings` of the methods, which docs/python.md lists.
 
     Returns
     -------

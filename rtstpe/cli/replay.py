@@ -13,8 +13,23 @@ if TYPE_CHECKING:
     from rtstpe.config.settings import Settings
     from rtstpe.run.joining import RunFile
 
+_EXAMPLES = {
+    "Try it on a simulated recording:": 'rtstpe replay "sim://?trials=100" --out first',
+    "Compare two conditions, for the final analysis:": (
+        "rtstpe replay s01.bdf --mode batch --paradigm p3 --event rare=2 --event frequent=1"
+        ' --contrast "P3=rare - frequent" --out s01'
+    ),
+    "Join a subject's runs, with the settings in a file:": (
+        "rtstpe replay run1.bdf run2.bdf --config study.toml --out s02"
+    ),
+    "Process a live run again, with its blinks corrected:": (
+        "rtstpe replay s03 --blinks correct --out s03-corrected"
+    ),
+    "Watch a recording in the monitor:": "rtstpe replay s01.bdf --speed 4",
+}
 
-@click.command(cls=SettingsCommand, without=["record"])
+
+@click.command(cls=SettingsCommand, without=["record"], examples=_EXAMPLES)
 @click.argument("recordings", metavar="FILE...", nargs=-1, required=True)
 def replay(recordings: tuple[str, ...], **flags: Any) -> None:
     """Process a recording at full speed, with no window and no port.

@@ -7,8 +7,18 @@ import click
 from rtstpe.cli.closing import print_outcome
 from rtstpe.config.flags import SettingsCommand, settings_from
 
+_EXAMPLES = {
+    "Try it on a simulated subject:": "rtstpe run sim:// --trials 100",
+    "Record two conditions from an LSL stream:": (
+        "rtstpe run lsl://BioSemi --montage biosemi64 --event standard=1 --event target=2 --out s01"
+    ),
+    "Take the settings, and any closed-loop rules, from a file:": (
+        "rtstpe run lsl:// --config experiment.toml --out s02"
+    ),
+}
 
-@click.command(cls=SettingsCommand)
+
+@click.command(cls=SettingsCommand, examples=_EXAMPLES)
 @click.argument("source")
 def run(source: str, **flags: Any) -> None:
     """Process a source live, with the monitor.

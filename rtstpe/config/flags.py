@@ -12,11 +12,17 @@ if TYPE_CHECKING:
     from rtstpe.config.settings import Settings
 
 
+class _Flag(click.Option):
+    #: The heading of its part of the help.
+    section = ""
+
+
 class SettingsCommand(click.Command):
     """A command that takes ``--config`` and settings as flags. Give those to `settings_from`.
 
     ``takes`` and ``without`` hold names of settings, or of their groups in capitals. ``takes``
     defaults to all. ``helps`` replaces the help of settings that mean something else here.
+    ``examples`` maps a purpose to a command line, for the help.
     """
 
     def __init__(
@@ -25,9 +31,11 @@ class SettingsCommand(click.Command):
         takes: Collection[str] | None = None,
         without: Collection[str] = (),
         helps: Mapping[str, str] | None = None,
+        examples: Mapping[str, str] | None = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*arguments, **keywords)
+        self._examples = examples or {}
         self._takes, self._without, self._helps = takes, without, helps or {}
         self._flags: list[click.Parameter] | None = None
 
@@ -50,6 +58,22 @@ class SettingsCommand(click.Command):
         first = [each for each in own if each.expose_value]
         return [*first, *self._flags, *(each for each in own if not each.expose_value)]
 
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """The examples come first, as the options fill several screens."""
+        if self._examples:
+            with formatter.section("Examples"):
+                for purpose, command in self._examples.items():
+                    formatter.write_text(purpose)
+                    formatter.write(f"{'':{formatter.current_indent + 2}}{command}\n")
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for each in self.get_params(ctx):
+            if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
+                section = each.section if isinstance(each, _Flag) else "Options"
+                sections.setdefault(section, []).append(row)
+        for section in sorted(sections, key=lambda name: name != "Options"):
+            with formatter.section(section):
+                formatter.write_dl(sections[section])
+
     def _make_flags(self, keys: Sequence[str]) -> list[click.Parameter]:
         from rtstpe.config.settings import fields_for
         from rtstpe.settings.setting import Group, setting_of
@@ -62,7 +86,9 @@ class SettingsCommand(click.Command):
                 taken = self._takes is None or names.intersection(self._takes)
                 wanted = taken and not names.intersection(self._without) and name[-1] != "_"
                 if setting.group is group and setting.metavar is not None and wanted:
-                    flags.append(_flag(name, field, self._helps.get(name)))
+                    flag = _flag(name, field, self._helps.get(name))
+                    flag.section = group.value
+                    flags.append(flag)
         config = click.Option(
             ["--config"],
             metavar="FILE.toml",
@@ -72,7 +98,7 @@ class SettingsCommand(click.Command):
         return [*flags, config]
 
 
-def _flag(name: str, field: "FieldInfo", own_help: str | None) -> click.Option:
+def _flag(name: str, field: "FieldInfo", own_help: str | None) -> _Flag:
     from rtstpe.settings.setting import default_text, setting_of
 
     setting, flag, default = setting_of(field), name.replace("_", "-"), default_text(field)
@@ -80,8 +106,8 @@ def _flag(name: str, field: "FieldInfo", own_help: str | None) -> click.Option:
     text = own_help or (f"{text} [{default}]" if default else text)
     if not setting.metavar:
         spelling = f"--{flag}/--no-{flag}" if setting.negatable else f"--{flag}"
-        return click.Option([spelling, name], is_flag=True, default=None, help=text)
-    return click.Option(
+        return _Flag([spelling, name], is_flag=True, default=None, help=text)
+    return _Flag(
         [f"--{flag}", name],
         metavar=setting.metavar,
         nargs=len(setting.metavar.split()),

@@ -54,7 +54,7 @@ class _MethodChoice(Strict):
             "A,B",
             f"Some of {listing(list(BUILT_IN)[1:])} and any installed plug-in. The method "
             f"{FILTERED} always runs.",
-            see="measures.md",
+            see="what-to-use.md",
         ),
     ] = DEFAULT_METHODS
 

@@ -67,7 +67,7 @@ class HeldCodes:
                 "held",
                 "goes from code to code without being cleared, so each change of code is an event. "
                 "A code that is sent twice in a row cannot be seen: clear the port after each. If "
-                "bits that only fall should make no event, add --trigger-mode pulsed.",
+                "an event must turn some line on, add --trigger-mode pulsed.",
             )
         if not self.is_held:
             return []

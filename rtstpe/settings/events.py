@@ -46,9 +46,9 @@ class TriggerSettings(Strict):
         Setting(
             Group.SOURCE,
             "MODE",
-            "How the trigger channel is read. On a port that is pulsed, bits that only fall make "
-            "no event; on one that is held, every new code does. An analog signal has its events "
-            "where it is rising or falling through a threshold. With auto, that is learned.",
+            "How the trigger channel is read. Give pulsed for a port that is cleared after each "
+            "code, and held for one that is not. For an analog signal, give rising or falling, "
+            "as it passes its threshold at an event. With auto, that is learned.",
             see="triggers.md#digital-ports",
         ),
     ] = "auto"

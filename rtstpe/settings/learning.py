@@ -120,7 +120,7 @@ class PipelineSettings(Strict):
             "own|common",
             "Estimate each trial from one average of all conditions, or from its own condition's. "
             "The latter makes tests between conditions invalid.",
-            see="measures.md",
+            see="measures.md#one-template-for-all-conditions",
             in_denoise=True,
             in_analyze=True,
         ),

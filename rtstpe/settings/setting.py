@@ -7,7 +7,7 @@ from pydantic.fields import FieldInfo
 
 
 class Group(Enum):
-    """Commands take settings by the group, and docs/settings.md has a table for each."""
+    """Commands take settings by the group. Their help and docs/settings.md list them so."""
 
     SOURCE = "The source"
     EVENTS = "Events"
