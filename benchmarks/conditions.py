@@ -2,7 +2,7 @@
 
 python -m benchmarks.conditions [--quick] [--mode live|batch] [null] [differences] [shifts] [real]
 
-With no section or mode named, all are run. docs/comparing-conditions.md describes the method.
+With no section or mode named, all are run. docs/accuracy-comparisons.md describes the method.
 """
 
 import argparse
