@@ -62,7 +62,7 @@ def closed_loop(desk: Desk) -> None:
 
 def difference_wave(desk: Desk) -> None:
     list(follow("difference-wave", desk))
-    report(desk, "p3", 1100, TUTORIALS / "difference-wave-report.png")
+    report(desk, "p3", 1140, TUTORIALS / "difference-wave-report.png")
     shutil.copy(desk.folder / "single-trials.png", TUTORIALS / "difference-wave-trials.png")
 
 

@@ -68,7 +68,8 @@ def run_session(
             Recorder(folder / RECORDING, core.info) if settings.record and core.info.live else None
         )
         layout = core.layout
-        say(f"{core.info.name}: {len(layout.channels)} channels at {core.info.sfreq:g} Hz.")
+        channels = f"{len(layout.channels)} channel{'s' * (len(layout.channels) != 1)}"
+        say(f"{core.info.name}: {channels} at {core.info.sfreq:g} Hz.")
         for notice in core.first_notices:
             say(f"Warning: {notice.text}")
         say(f"Publishing on {sockets.endpoint}. Ctrl-C stops.")
