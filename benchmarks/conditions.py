@@ -186,7 +186,7 @@ def strongest(run: Run, recording: Recording, component: int) -> int:
 
 def shifts(mode: str, quick: bool) -> None:
     """Reported over true latency differences, where half of the real markers are moved."""
-    found = defaultdict(list)
+    found, measured = defaultdict(list), defaultdict(list)
     for whole in recordings()[:: 3 if quick else 1]:
         recording = whole.where(~np.isin(whole.labels, ["other", "standard"]))
         samples = round(SHIFT_MS * recording.eeg.sfreq / 1000)
@@ -201,14 +201,18 @@ def shifts(mode: str, quick: bool) -> None:
             run = Run.of(changed, ",".join(FITTED), mode)
             for method in COMPARED:
                 values, _ = run.at(method, component, strongest(run, recording, component))
-                both[method].append(contrast(run, values) / true)
-        for method, ratios in both.items():
-            found[method].append(np.nanmean(ratios, axis=0))
+                both[method].append(
+                    [*contrast(run, values) / true, np.isfinite(values[:, 3]).mean()]
+                )
+        for method, splits_found in both.items():
+            *ratios, share = np.nanmean(splits_found, axis=0)
+            found[method].append(ratios)
+            measured[method].append(f"{ratios[-1]:.2f} ({100 * share:.0f} %)")
     rows = []
     for method, ratios in found.items():
         name, _, _, *cells = ratio_row(method, np.array(ratios))
-        rows.append([name, *cells, " ".join(f"{each[-1]:.2f}" for each in ratios)])
-    header = [*MEASURES[2:], "0.85 to 1.15", "Unbiased, by recording"]
+        rows.append([name, *cells, ", ".join(measured[method])])
+    header = [*MEASURES[2:], "0.85 to 1.15", "Unbiased by recording (trials with a value)"]
     print_table([f"Real markers moved by {SHIFT_MS:g} ms, {mode}", *header], rows)
 
 

@@ -1,3 +1,4 @@
+import re
 import socket
 
 import pytest
@@ -70,3 +71,21 @@ def test_light_entry_points_import_nothing_heavy(commands, code, unwanted):
     loaded = commands.python("-c", f"{code}; import sys; print(*sys.modules)").finish().split()
     assert "rtstpe" in loaded
     assert not {"numba", "mne", "PySide6", "scipy", "pydantic", "pylsl", unwanted} & set(loaded)
+
+
+@pytest.mark.parametrize("command", ["replay", "run"])
+def test_help_groups_every_setting_by_purpose(commands, command):
+    sections = dict(re.findall(r"^(\S.*):\n((?:  .*\n)+)", commands.run(command, "--help"), re.M))
+    assert "--blinks " in sections["Cleaning"]
+    assert "--band " in sections["Epochs and filtering"]
+    assert "--contrast " in sections["Events"]
+    assert len(re.findall(r"^  -", sections["Options"], re.M)) <= 3
+
+
+@pytest.mark.parametrize("command", ["replay", "run"])
+def test_the_examples_in_the_help_have_only_real_flags(commands, command):
+    text = commands.run(command, "--help")
+    examples = re.findall(rf"^    rtstpe {command} (.*)", text, re.M)
+    assert len(examples) >= 3
+    for flag in re.findall(r"--[a-z-]+", " ".join(examples)):
+        assert re.search(rf"^  {flag}\b", text, re.M)
