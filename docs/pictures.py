@@ -67,7 +67,7 @@ def difference_wave(desk: Desk) -> None:
 
 
 def demo(desk: Desk) -> None:
-    desk.commands.start("demo", "--speed", "2", env=desk.environment)
+    desk.commands.start("demo", "--speed", "2", "--site", "Cz", env=desk.environment)
     monitor(desk, 100, TUTORIALS.parent / "monitor.png")
 
 
