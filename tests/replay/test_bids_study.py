@@ -145,7 +145,8 @@ def test_the_group_result_is_that_of_mne_and_scipy(made):
 def test_the_report_takes_other_choices_and_keeps_the_users_files(made, tmp_path):
     out = shutil.copytree(made[1], tmp_path / "out")
     summary = out / "sub-06_task-p3" / "summary.json"
-    summary.write_text(re.sub(r'("reference": \[\s*)"none"', r'\1"Fpz2"', summary.read_text()))
+    # As bytes, since a file of another size would count as unfinished.
+    summary.write_bytes(re.sub(rb'("reference": \[\s*)"none"', rb'\1"Fpz2"', summary.read_bytes()))
     output = rtstpe("report", out, "--exclude", "05", "--contrast", "back=frequent - rare")
     assert "Its reference is 'fpz2'" in output and re.search(r"back at Pz, P3: -.*t\(2\)", output)
     assert "leave sub-06_task-p3 out" in rtstpe("batch", made[0], *OPTIONS, "--out", out, status=2)

@@ -11,6 +11,7 @@ import rtstpe
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "median_plug_in"
+_SITE = Path(rtstpe.__file__).parents[1]
 
 
 def installed(folder, **entry_points):
@@ -24,7 +25,8 @@ def installed(folder, **entry_points):
     (package / "METADATA").write_text("Name: lab\nVersion: 1\n")
     lines = "".join(f"{name} = {target}\n" for name, target in entries.items())
     (package / "entry_points.txt").write_text(f"[rtstpe.methods]\n{lines}")
-    paths = os.pathsep.join(map(str, (package.parent, EXAMPLE, ROOT)))
+    # An installed wheel must come before the checkout, in which rtstpe lacks its subpackages.
+    paths = os.pathsep.join(map(str, (package.parent, EXAMPLE, _SITE, ROOT)))
     return {**os.environ, "PYTHONPATH": paths}
 
 
