@@ -198,3 +198,4 @@ class BatchCore(Core):
                 yield from self._process_epoch(
                     replace(entry, epoch=_INTERRUPTED) if given_up else entry
                 )
+                yield from self._learn()

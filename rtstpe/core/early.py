@@ -76,14 +76,13 @@ class EarlyLane:
             if method.name in BUILT_IN and (estimate := self._estimate(method, epoch, at_s)):
                 yield from self._rules.dry_run(estimate)
 
-    def learn(self, cut: Cut, bad: Bools) -> Iterator[Notice]:
-        """Call it when the methods have learned from the cut's final epoch."""
+    def keep_for_learning(self, cut: Cut, bad: Bools) -> None:
+        """Call it when the methods have estimated the cut's final epoch."""
         if cut.forward is not None and self._methods:
             with self._failures.guard("early estimates"):
                 epoch = self._cleaning.clean(cut.outcome, cut.forward, bad, cut.still).epoch
                 if isinstance(epoch, Epoch):
-                    self._pipeline.bank_of(epoch.outcome.condition).learn_early(epoch)
-            yield from self._pipeline.failure_notices()
+                    self._pipeline.keep_forward(epoch)
 
     def _decide(
         self, cut: EarlyCut, estimate: EarlyEstimate | None

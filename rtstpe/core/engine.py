@@ -42,7 +42,7 @@ from rtstpe.model.results import (
     Uncorrected,
 )
 from rtstpe.statistics.answers import RunAnswers
-from rtstpe.stream.early import EarlyCut
+from rtstpe.stream.early import EarlyCut, Look
 from rtstpe.stream.epocher import Cut
 from rtstpe.stream.front_end import Event, FrontEnd
 from rtstpe.stream.runs import Run
@@ -91,6 +91,8 @@ class Core:
         summary = CleaningSummary(cleaning, front.selection)
         self._progress = Progress(info, settings, front, summary, pipeline, self._advisers)
         self._inputs = Inputs(front, cleaning, pipeline, self._rules, self._progress)
+        #: The methods learn from the last epoch only after this early cut, so as not to delay it.
+        self._awaited: Look | None = None
 
     @property
     def done(self) -> bool:
@@ -164,6 +166,7 @@ class Core:
     def end(self) -> Iterator[Step]:
         last = self._contained(self._front.interrupt, "the signal ended first", final=True)
         yield from self._results(last)
+        yield from self._learn()
         yield from self._last_trials()
         yield from self._results(self._pipeline.failure_notices())
         with self.failures.guard("warnings"):
@@ -259,6 +262,8 @@ class Core:
         for event in events:
             if isinstance(event, EarlyCut):
                 yield from self._early.process(event, self._front.quality.bad)
+                if self._awaited == (event.outcome.trial, event.at_s):
+                    yield from self._learn()
             elif isinstance(event, Stimulus):
                 self._progress.last_marker_s = self.seconds
                 self._expect(event)
@@ -285,10 +290,19 @@ class Core:
         cleaned = self._cleaned(cut, bad := self._front.bad_in(cut))
         yield from self._process_epoch(cleaned)
         if isinstance(cleaned.epoch, Epoch):
-            yield from map(self.note, self._early.learn(cut, bad))
+            self._early.keep_for_learning(cut, bad)
+            self._awaited = cut.followed_by
         with self.failures.guard("cleaning"):
             self._cleaning.learn(cleaned)
             self._cleaning.update_limits()
+        if self._awaited is None or self._awaited.trial == cut.outcome.trial:
+            yield from self._learn()
+
+    def _learn(self) -> Iterator[Step]:
+        self._awaited = None
+        with self.failures.guard("methods"):
+            for result in self._pipeline.learn():
+                yield self.note(result) if isinstance(result, Notice) else result
 
     def _process_epoch(self, cleaned: Cleaned) -> Iterator[Step]:
         outcome, epoch = cleaned.outcome, cleaned.epoch
@@ -299,6 +313,7 @@ class Core:
             self._progress.counts.add(outcome, rejection)
         yield from self._decisions(outcome.trial, self._rules.on_outcome, outcome)
         if not isinstance(epoch, Rejection):
+            yield from self._learn()
             yield from self._of_trial(epoch, self._pipeline.process(epoch))
             with self.failures.guard("statistics"):
                 if (removed := self._cleaning.removed(cleaned)) is not None:

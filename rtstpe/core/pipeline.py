@@ -1,7 +1,7 @@
 """Takes each accepted epoch through every method, and then into the running statistics."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -37,8 +37,17 @@ from rtstpe.statistics.condition import ConditionStatistics
 from rtstpe.statistics.run import RunStatistics
 
 
+@dataclass
+class _Unlearned:
+    epoch: Epoch
+    #: What the fast methods have made of it.
+    trials: list[tuple[Method, Trial]]
+    #: Filtered forward alone, for the early estimates.
+    forward: Epoch | None = None
+
+
 class TrialPipeline:
-    """An epoch is estimated and published first, and only then learned from.
+    """An epoch is estimated and published by `process`, and only then learned from by `learn`.
 
     In batch mode all epochs go to `fit` first, and each is then estimated from the others.
     """
@@ -71,6 +80,7 @@ class TrialPipeline:
             self._layout, self._output_channels, settings.condition_codes, settings.sides, settings
         )
         self._banks: dict[str | None, EstimatorBank] = {}
+        self._unlearned: _Unlearned | None = None
         # Built ahead, so that unfit settings fail at once.
         self._first_bank = self._new_bank()
         for condition in settings.condition_codes:
@@ -109,9 +119,10 @@ class TrialPipeline:
         self.fit(epochs)
         for epoch in epochs:
             yield from self.process(epoch)
+            yield from self.learn()
 
     def process(self, epoch: Epoch) -> Iterator[Step]:
-        """Each result comes as soon as it is known. Learning comes last, so run to the end."""
+        """Each result comes as soon as it is known. Call `learn` before the next epoch."""
         statistics, bank = self.expect(epoch.outcome.condition)
         earlier = statistics.average.mean if statistics.trials else None
         cases, estimated = [(epoch, bank.linear_values(epoch))], []
@@ -142,16 +153,34 @@ class TrialPipeline:
             for each, linear in cases
             for method in self.methods.slow
         ]
-        bank.learn(epoch, [trial for _, _, trial in estimated])
-        for method, _, trial in estimated:
-            with self.failures.guard("statistics"):
-                statistics.add(trial, epoch.good, bank.trend_values(method, trial))
-                self.statistics.answers.add(trial, epoch.good)
-        yield MetricsChanged(epoch.outcome.trial, epoch.outcome.condition)
-        yield from self.failure_notices()
+        self._unlearned = _Unlearned(epoch, [(method, trial) for method, _, trial in estimated])
         for method, estimate, trial in estimated:
+            with self.failures.guard("statistics"):
+                statistics.add(trial, epoch.good)
+                self.statistics.answers.add(trial, epoch.good)
             yield from self._check_removal(method, epoch, estimate, trial)
         yield from slow
+
+    def keep_forward(self, epoch: Epoch) -> None:
+        """The last epoch's forward-filtered form, which the early estimates are to learn from."""
+        if self._unlearned:
+            self._unlearned.forward = epoch
+
+    def learn(self) -> Iterator[Result]:
+        """From the last epoch, if that has not been done. It takes far longer than `process`."""
+        last, self._unlearned = self._unlearned, None
+        if last is None:
+            return
+        epoch, outcome = last.epoch, last.epoch.outcome
+        statistics, bank = self.expect(outcome.condition)
+        bank.learn(epoch, [trial for _, trial in last.trials])
+        for method, trial in last.trials:
+            with self.failures.guard("statistics"):
+                statistics.add_to_trend(trial, epoch.good, bank.trend_values(method, trial))
+        yield MetricsChanged(outcome.trial, outcome.condition)
+        if last.forward:
+            bank.learn_early(last.forward)
+        yield from self.failure_notices()
 
     def dry_run(self, epoch: Epoch) -> Iterator[Result]:
         """The first two results of `process`, which closed loops wait for. It learns nothing."""

@@ -35,7 +35,7 @@ class ConditionStatistics:
         self._method_reports: dict[str, dict[str, Any]] = {}
         self._average_report: dict[str, Any] | None = None
 
-    def add(self, trial: Trial, good: Bools, trend_values: Float32 | None = None) -> None:
+    def add(self, trial: Trial, good: Bools) -> None:
         """``good`` marks the epoch's good channels. A method's warm-up trials are left out."""
         if trial.method == FILTERED:
             self.average.add(trial.data, good)
@@ -44,8 +44,13 @@ class ConditionStatistics:
             self.trials += 1
             self._method_reports, self._average_report = {}, None
         if not trial.warmup:
-            usable = np.ones(len(trial.data), bool) if self._own_channels[trial.method] else good
-            self._methods[trial.method].add(trial, usable, trend_values)
+            self._methods[trial.method].add(trial, self._usable(trial, good))
+            self._method_reports.pop(trial.method, None)
+
+    def add_to_trend(self, trial: Trial, good: Bools, values: Float32 | None) -> None:
+        """For a trial that has been added. The values come once its method has learned from it."""
+        if values is not None and not trial.warmup:
+            self._methods[trial.method].add_to_trend(trial, self._usable(trial, good), values)
             self._method_reports.pop(trial.method, None)
 
     def residual_noise_uv(self) -> Float32:
@@ -71,3 +76,6 @@ class ConditionStatistics:
                 },
             }
         return {"methods": {name: reports[name] for name in self._methods}, **self._average_report}
+
+    def _usable(self, trial: Trial, good: Bools) -> Bools:
+        return np.ones(len(trial.data), bool) if self._own_channels[trial.method] else good

@@ -113,18 +113,18 @@ class MethodStatistics:
         self._recent: deque[tuple[Trial, Bools]] = deque()
         self._n = 0
 
-    def add(self, trial: Trial, good: Bools, trend_values: Float32 | None) -> None:
+    def add(self, trial: Trial, good: Bools) -> None:
         self._update(trial, good, 1)
-        flag = trial.measures.flag
-        usable = np.tile(good, (len(self._components), 1)) if flag is None else good & (flag == 0)
         if isinstance(self._trend, PeakTrend):
-            self._trend.add(trial.trial, trial.data, usable)
-        elif trend_values is not None:
-            self._trend.add(trial.trial, np.where(usable, trend_values, np.nan))
+            self._trend.add(trial.trial, trial.data, self._usable(trial, good))
         if self._window is not None:
             self._recent.append((trial, good))
             if len(self._recent) > self._window:
                 self._update(*self._recent.popleft(), -1)
+
+    def add_to_trend(self, trial: Trial, good: Bools, values: Float32) -> None:
+        if isinstance(self._trend, RunningTrend):
+            self._trend.add(trial.trial, np.where(self._usable(trial, good), values, np.nan))
 
     def residual_noise_uv(self) -> Float32:
         """The standard error of the average, as an RMS over the epoch."""
@@ -162,6 +162,10 @@ class MethodStatistics:
         }
         names = ("nrf", "r_mean", "snr", "in_phase_share")
         return {"n": self._n, **dict(zip(names, lists, strict=True)), "trend": trend}
+
+    def _usable(self, trial: Trial, good: Bools) -> Bools:
+        flag = trial.measures.flag
+        return np.tile(good, (len(self._components), 1)) if flag is None else good & (flag == 0)
 
     def _update(self, trial: Trial, good: Bools, step: int) -> None:
         self._n += step

@@ -1,7 +1,7 @@
 """Cuts the first part of an epoch at each early time, as the forward filter has left it."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,16 @@ from rtstpe.numerics.jit import kernel
 from rtstpe.stream.buffer import RollingBuffer
 from rtstpe.stream.geometry import EarlyTime, EpochGeometry
 from rtstpe.stream.stillness import Still
+
+#: Learning from an epoch of 256 channels can take this long.
+_SOON_S = 0.1
+
+
+class Look(NamedTuple):
+    """Names an early cut."""
+
+    trial: int
+    at_s: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,38 @@ class Due(NamedTuple):
     #: The stimulus's own sample.
     onset: int
     stimulus: Stimulus
+
+
+class Upcoming:
+    """The early cuts that have not yet been passed on."""
+
+    def __init__(self, buffer: RollingBuffer, times: Sequence[EarlyTime]) -> None:
+        self._buffer, self._times = buffer, times
+        self._open: dict[Look, tuple[Stimulus, EarlyTime]] = {}
+
+    def expect(self, stimulus: Stimulus) -> None:
+        for time in () if stimulus.surplus else self._times:
+            self._open[Look(stimulus.trial, time.at_s)] = stimulus, time
+
+    def passed(self, cut: EarlyCut) -> None:
+        self._open.pop(Look(cut.outcome.trial, cut.at_s), None)
+
+    def forget(self, trial: int) -> None:
+        for time in self._times:
+            self._open.pop(Look(trial, time.at_s), None)
+
+    def soon_after(self, outcome: Outcome, tick: int) -> Look | None:
+        """The last that is due soon after this trial's whole epoch, which is given at ``tick``.
+
+        Only stimuli that had come by then count, although a long chunk may hold later ones.
+        """
+        buffer, sfreq, soon = self._buffer, self._buffer.sfreq, []
+        for look, (stimulus, time) in self._open.items():
+            onset = round((outcome.onset_s + stimulus.time - outcome.onset) * sfreq)
+            known = round(buffer.seconds_at(stimulus.known_at - 1) * sfreq)
+            if max(onset, known, onset + time.last - round(_SOON_S * sfreq)) <= tick:
+                soon.append((onset + time.last, look))
+        return max(soon)[1] if soon else None
 
 
 @kernel()

@@ -14,7 +14,7 @@ from rtstpe.model.results import Outcome
 from rtstpe.settings.events import MAX_CONDITIONS
 from rtstpe.stream.backward import BackwardFilter
 from rtstpe.stream.buffer import LONGEST_GAP_S, RollingBuffer
-from rtstpe.stream.early import Due, EarlyCut, due_cuts, forward_epoch, gather
+from rtstpe.stream.early import Due, EarlyCut, Look, due_cuts, forward_epoch, gather
 from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.stillness import Still, Stillness
 
@@ -45,6 +45,8 @@ class Cut:
     bad: Bools | None = None
     #: In a run with early estimates: the samples before the backward pass, in memory of their own.
     forward: Float64 | None = None
+    #: The last of the early cuts that are known to follow it closely.
+    followed_by: Look | None = None
 
 
 class Epocher:

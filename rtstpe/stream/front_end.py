@@ -97,7 +97,7 @@ class FrontEnd:
             self.buffer, geometry, sections, past_s, info.exact_stamps, failures
         )
         self._waiting = WaitingRoom(
-            self.stimuli, self.buffer, self.quality, geometry.last, info.exact_stamps
+            self.stimuli, self.buffer, self.quality, geometry, info.exact_stamps
         )
         #: Even when every marker has its outcome, this many samples are wanted.
         self.read_until = 0

@@ -15,8 +15,9 @@ from rtstpe.model.causes import Cause, NoticeCause, Rejection
 from rtstpe.model.failures import FAILED
 from rtstpe.model.items import Notice
 from rtstpe.stream.buffer import RollingBuffer
-from rtstpe.stream.early import EarlyCut
+from rtstpe.stream.early import EarlyCut, Upcoming
 from rtstpe.stream.epocher import Cut
+from rtstpe.stream.geometry import EpochGeometry
 from rtstpe.stream.quality import QualityMonitor
 
 _GAPS_KEPT, _VERDICTS_KEPT = 256, 32
@@ -33,8 +34,8 @@ class _Held:
 class WaitingRoom:
     """Every `Cut` passes through, and gets its condition, reaction time and metadata here.
 
-    ``last`` is an epoch's last sample from its onset. With ``exact``, the markers are part of the
-    recording, like triggers, and are lost where its signal is.
+    With ``exact``, the markers are part of the recording, like triggers, and are lost where its
+    signal is.
     """
 
     def __init__(
@@ -42,11 +43,12 @@ class WaitingRoom:
         stimuli: StimulusSelector,
         buffer: RollingBuffer,
         quality: QualityMonitor,
-        last: int,
+        geometry: EpochGeometry,
         exact: bool,
     ) -> None:
         self._stimuli, self._buffer, self._quality = stimuli, buffer, quality
-        self._last, self._exact = last, exact
+        self._last, self._exact = geometry.last, exact
+        self._upcoming = Upcoming(buffer, geometry.early)
         #: The signal stands still, so it cannot be waited for.
         self.paused = False
         self._expected: dict[int, Stimulus] = {}
@@ -61,6 +63,7 @@ class WaitingRoom:
 
     def expect(self, stimulus: Stimulus) -> None:
         self._expected[stimulus.trial] = stimulus
+        self._upcoming.expect(stimulus)
 
     def note_gap(self, before_s: float, gap: Rejection) -> None:
         """Call it once the buffer has the samples after a gap that began at ``before_s``."""
@@ -73,13 +76,15 @@ class WaitingRoom:
             if isinstance(cut, EarlyCut):
                 if self._held:
                     yield from self._release((self._ticks(self._buffer.seconds_at(cut.due)), -1))
+                self._upcoming.passed(cut)
                 yield self._so_far(cut)
                 continue
             stimulus = self._expected.pop(cut.outcome.trial)
+            self._upcoming.forget(stimulus.trial)
             if stimulus.metadata:
                 cut = replace(cut, outcome=replace(cut.outcome, metadata=stimulus.metadata))
             if not (self._held or stimulus.candidates):
-                yield cut
+                yield self._leaving(cut, self._due(stimulus))
                 continue
             try:
                 yield from self._admit(stimulus, cut)
@@ -133,18 +138,23 @@ class WaitingRoom:
         yield from self._release(due)
         lost = isinstance(cut.samples, Rejection) and cut.samples.cause is Cause.OTHER_CLOCK
         if not stimulus.candidates or lost or cut.samples is FAILED:
-            yield cut
+            yield self._leaving(cut, due[0])
             return
         assert stimulus.occurrence
         tick = self._ticks(cut.outcome.onset_s - stimulus.occurrence.delay_s)
         held = _Held(stimulus, cut, min(tick, self._now) if stimulus.index is None else tick)
         verdict = self._stimuli.verdict(stimulus)
         if self._settled_at(held, verdict) <= due[0]:
-            yield self._settled(held, verdict)
+            yield self._leaving(self._settled(held, verdict), due[0])
         else:
             samples = cut.samples if isinstance(cut.samples, Rejection) else cut.samples.copy()
             held.cut = replace(cut, samples=samples, bad=self._quality.bad.copy())
             self._held.append(held)
+
+    def _leaving(self, cut: Cut, tick: int) -> Cut:
+        if cut.forward is None:
+            return cut
+        return replace(cut, followed_by=self._upcoming.soon_after(cut.outcome, tick))
 
     @property
     def _now(self) -> int:
@@ -171,8 +181,9 @@ class WaitingRoom:
     def _release(self, before: tuple[int, float]) -> Iterator[Cut]:
         judged = [(held, self._stimuli.verdict(held.stimulus)) for held in self._held]
         due = {(self._settled_at(*pair), pair[0].stimulus.trial): pair for pair in judged}
-        for held, verdict in (due[key] for key in sorted(due) if key < before):
-            cut = self._settled(held, verdict)
+        for key in (key for key in sorted(due) if key < before):
+            held, verdict = due[key]
+            cut = self._leaving(self._settled(held, verdict), key[0])
             self._held.remove(held)
             yield cut
 

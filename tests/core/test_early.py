@@ -122,7 +122,7 @@ def test_a_failing_early_fit_costs_only_the_early_estimates(monkeypatch):
     played = play(WIRED, given.signal([-10.0] * 5), rule=RULE | {"at": 0.2}, **ONE)
     assert played.summary["disabled_methods"] == ["early.template"]
     assert len(played.trials("template")) == 5
-    assert [each.status for each in played.decisions] == ["warmup"] + ["rejected"] * 4
+    assert [each.status for each in played.decisions] == ["warmup"] * 2 + ["rejected"] * 3
 
 
 def test_a_batch_says_that_it_has_none():
