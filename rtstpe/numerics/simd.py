@@ -11,11 +11,14 @@ import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
 LANES = 16
+#: How many rows a loop may sum in registers, with room left for their factors. It changes no
+#: result, but sums that spill to memory take three times as long.
+SUMS_IN_REGISTERS = 20 if binding.get_host_cpu_features().get("avx512f") else 5
 
 #: What kernels call a value of some rows.
 Rows = Any
@@ -161,7 +164,7 @@ def zeros(_: Any, count: Any) -> Any:
     return lowered(RowsType(len(rows)), (count,), lambda *_: rows)
 
 
-def _places(builder: Any, memory: Any, first: Any, step: Any, count: int) -> list[Any]:
+def places(builder: Any, memory: Any, first: Any, step: Any, count: int) -> list[Any]:
     start = builder.gep(builder.bitcast(memory, ROW.as_pointer()), [first])
     return [builder.gep(start, [builder.mul(step, step.type(row))]) for row in range(count)]
 
@@ -169,8 +172,8 @@ def _places(builder: Any, memory: Any, first: Any, step: Any, count: int) -> lis
 def _loader(count: Any, *kinds: Any) -> tuple[Any, Emitter]:
     def emit(builder: Any, memory: Any, first: Any, *rest: Any) -> list[Any]:
         step = rest[0] if len(rest) > 1 else first.type(1)
-        places = _places(builder, memory, first, step, count.literal_value)
-        return [builder.load(place, align=4) for place in places]
+        rows = places(builder, memory, first, step, count.literal_value)
+        return [builder.load(place, align=4) for place in rows]
 
     return lowered(RowsType(count.literal_value), (*kinds, count), emit)
 
@@ -187,8 +190,8 @@ def load_spaced(_: Any, memory: Any, first: Any, step: Any, count: Any) -> Any:
 
 
 def _store(builder: Any, memory: Any, first: Any, rows: Any, step: Any = None) -> None:
-    places = _places(builder, memory, first, step or first.type(1), len(rows))
-    for row, place in zip(rows, places, strict=True):
+    targets = places(builder, memory, first, step or first.type(1), len(rows))
+    for row, place in zip(rows, targets, strict=True):
         builder.store(row, place, align=4)
 
 

@@ -4,17 +4,20 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from rtstpe.numerics.simd import (
     INDEX,
     LANES,
     ROW,
+    SUMS_IN_REGISTERS,
     Emitter,
     RowsType,
     call,
     intrinsic,
     larger,
     lowered,
+    places,
     shuffle,
     spread,
 )
@@ -55,20 +58,68 @@ def transpose(_: Any, rows: Any) -> Any:
     return lowered(rows, (rows,), emit)
 
 
+def _row_sums(builder: Any, given: list[Any]) -> list[Any]:
+    rows = _padded(given)
+    for bit in _BITS:
+        rows = [
+            _ZERO if first is _ZERO else builder.fadd(*_unzip(builder, first, second, bit))
+            for first, second in zip(rows[::2], rows[1::2], strict=True)
+        ]
+    return rows
+
+
 @intrinsic
 def row_sums(_: Any, rows: Any) -> Any:
     """One row, whose lane i is the sum of row i."""
+    return lowered(RowsType(1), (rows,), _row_sums)
 
-    def emit(builder: Any, given: list[Any]) -> list[Any]:
-        rows = _padded(given)
-        for bit in _BITS:
-            rows = [
-                _ZERO if first is _ZERO else builder.fadd(*_unzip(builder, first, second, bit))
-                for first, second in zip(rows[::2], rows[1::2], strict=True)
-            ]
-        return rows
 
-    return lowered(RowsType(1), (rows,), emit)
+def _dots(builder: Any, pairs: list[tuple[Any, Any]], chunks: Any, size: int) -> list[Any]:
+    """The product of each pair of rows in memory, summed over chunks that lie ``size`` apart."""
+    sums = []
+    for start in range(0, len(pairs), SUMS_IN_REGISTERS):
+        tile = pairs[start : start + SUMS_IN_REGISTERS]
+        slots = [cgutils.alloca_once_value(builder, _ZERO) for _ in tile]
+        with cgutils.for_range(builder, chunks) as loop:
+            offset = builder.mul(loop.index, chunks.type(size))
+            for pair, slot in zip(tile, slots, strict=True):
+                factors = (builder.load(builder.gep(row, [offset]), align=4) for row in pair)
+                builder.store(call(builder, "fmuladd", *factors, builder.load(slot)), slot)
+        sums += map(builder.load, slots)
+    return sums
+
+
+@intrinsic
+def dot_products(
+    _: Any, left: Any, first: Any, count: Any, right: Any, size: Any, chunks: Any
+) -> Any:
+    """``count`` rows. Lane j of row i is series ``first + i`` of left, dot series j of right.
+
+    Both hold ``size`` series, in ``chunks`` of one row for each.
+    """
+    height, width = count.literal_value, size.literal_value
+
+    def emit(builder: Any, left: Any, first: Any, _: Any, right: Any, __: Any, chunks: Any) -> Any:
+        one = first.type(1)
+        others = places(builder, right, first.type(0), one, width)
+        pairs = [
+            (own, other) for own in places(builder, left, first, one, height) for other in others
+        ]
+        sums = _dots(builder, pairs, chunks, width)
+        return [_row_sums(builder, sums[at : at + width])[0] for at in range(0, len(sums), width)]
+
+    return lowered(RowsType(height), (left, first, count, right, size, chunks), emit)
+
+
+@intrinsic
+def sums_of_squares(_: Any, memory: Any, size: Any, chunks: Any) -> Any:
+    """One row, with a lane for each series. They are stored as for `dot_products`."""
+
+    def emit(builder: Any, memory: Any, _: Any, chunks: Any) -> list[Any]:
+        rows = places(builder, memory, chunks.type(0), chunks.type(1), size.literal_value)
+        return _row_sums(builder, _dots(builder, [(row, row) for row in rows], chunks, len(rows)))
+
+    return lowered(RowsType(1), (memory, size, chunks), emit)
 
 
 def _fold_rows(builder: Any, rows: list[Any], combine: Emitter) -> Any:
@@ -131,11 +182,12 @@ def load_column(_: Any, memory: Any, first: Any, column: Any, count: Any) -> Any
 
 
 @intrinsic
-def product(_: Any, memory: Any, first: Any, rows: Any) -> Any:
-    """The square matrix that starts at row ``first`` of memory, times ``rows``."""
+def product(_: Any, memory: Any, first: Any, count: Any, rows: Any) -> Any:
+    """``count`` rows of a matrix in memory, from row ``first`` on, times ``rows``."""
+    height = count.literal_value
 
-    def emit(builder: Any, memory: Any, first: Any, rows: list[Any]) -> list[Any]:
-        sums: list[Any] = [None] * len(rows)
+    def emit(builder: Any, memory: Any, first: Any, _: Any, rows: list[Any]) -> list[Any]:
+        sums: list[Any] = [None] * height
         for column, factor in enumerate(rows):
             for row, so_far in enumerate(sums):
                 weight = _element(builder, memory, first, INDEX(row * LANES + column))
@@ -145,7 +197,7 @@ def product(_: Any, memory: Any, first: Any, rows: Any) -> Any:
                     sums[row] = call(builder, "fmuladd", weight, factor, so_far)
         return sums
 
-    return lowered(rows, (memory, first, rows), emit)
+    return lowered(RowsType(height), (memory, first, count, rows), emit)
 
 
 @intrinsic

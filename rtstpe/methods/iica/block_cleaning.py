@@ -13,6 +13,7 @@ from rtstpe.methods.iica.block_ica import (
     MIXING,
     UNMIXING,
     Workspace,
+    multiply,
     unmix,
     whiten,
 )
@@ -22,7 +23,6 @@ from rtstpe.numerics.simd_matrix import (
     as_column,
     column_sums,
     load_column,
-    product,
     row_sums,
     total,
 )
@@ -91,7 +91,7 @@ def _sources_to_keep(work: Workspace, start: int, stop: int, threshold: float) -
 @inner
 def _find_mixing(small: Float32) -> None:
     """Regress the trials on the sources (Gauss-Jordan): MIXING[k, j] weighs source k in trial j."""
-    store(small, MIXING, product(small, UNMIXING, load(small, LOADINGS, BLOCK)))
+    multiply(small, UNMIXING, LOADINGS, MIXING)
     for pivot in range(BLOCK):
         factors = load_column(small, COVARIANCE, pivot, BLOCK)
         scale = np.float32(-1) / small[COVARIANCE + pivot, pivot]

@@ -17,6 +17,7 @@ from rtstpe.arrays import Float32
 from rtstpe.numerics.compiling import aligned_rows, inner
 from rtstpe.numerics.simd import (
     LANES,
+    SUMS_IN_REGISTERS,
     Rows,
     absolute,
     fma,
@@ -30,11 +31,12 @@ from rtstpe.numerics.simd import (
 from rtstpe.numerics.simd_matrix import (
     as_column,
     column_sums,
+    dot_products,
     identity,
     keep_lanes,
     largest,
     product,
-    row_sums,
+    sums_of_squares,
     total,
     transpose,
 )
@@ -46,7 +48,11 @@ MAX_STEPS = 500
 
 #: Where each matrix starts in ``small``. LOADINGS[k, j] is how much trial j holds of white row k.
 UNMIXING, COVARIANCE, LOADINGS, MIXING = range(0, 4 * BLOCK, BLOCK)
-_MOMENTS, _SQUARES, _STEP, _GRADIENT, _SMALL_ROWS = range(4 * BLOCK, 9 * BLOCK, BLOCK)
+_MOMENTS, _STEP, _GRADIENT, _SPARE, _SMALL_ROWS = range(4 * BLOCK, 9 * BLOCK, BLOCK)
+#: The rows of a product that are summed at once.
+_TILE = min(SUMS_IN_REGISTERS, BLOCK)
+#: Where there is room, two rows of the moments share each load of the sources.
+_ROWS_AT_ONCE = max(SUMS_IN_REGISTERS // BLOCK, 1)
 
 #: Leaves room for the error of `_tanh`, so that the exact gradient meets the tolerance.
 _TOLERANCE_HERE = TOLERANCE - 1e-4
@@ -92,19 +98,13 @@ def new_workspace(n_times: int, stride: int) -> Workspace:
 def whiten(block: Float32, chunks: int, n_times: int, small: Float32) -> None:
     """Modified Gram-Schmidt on centred trials, in place. A trial that adds no rank becomes zero."""
     each = np.float32(1) / np.float32(n_times)
-    sums = zeros(BLOCK)
-    for chunk in range(chunks):
-        trials = load(block, chunk * BLOCK, BLOCK)
-        sums = fma(trials, trials, sums)
-    store(small, _SQUARES, fma(row_sums(sums), each * _RANK_POWER, _LEAST_POWER))
+    squares = sums_of_squares(block, BLOCK, chunks)
+    store(small, _SPARE, fma(squares, each * _RANK_POWER, _LEAST_POWER))
     for row in range(BLOCK):
-        sums = zeros(BLOCK)
-        for chunk in range(chunks):
-            sums = fma(load(block, chunk * BLOCK + row, 1), load(block, chunk * BLOCK, BLOCK), sums)
-        shared = keep_lanes(row_sums(sums) * each, -1 << row)
+        shared = keep_lanes(dot_products(block, row, 1, block, BLOCK, chunks) * each, -1 << row)
         store(small, LOADINGS + row, shared)
         power = small[LOADINGS + row, row]
-        scale = np.float32(1) / np.sqrt(power) if power > small[_SQUARES, row] else np.float32(0)
+        scale = np.float32(1) / np.sqrt(power) if power > small[_SPARE, row] else np.float32(0)
         store(small, LOADINGS + row, shared * scale)
         weights = as_column(shared * -scale, BLOCK)
         for chunk in range(chunks):
@@ -123,28 +123,29 @@ def _tanh(values: Rows) -> Rows:
 
 
 @inner
+def multiply(small: Float32, left: int, right: int, result: int) -> None:
+    """Of three different matrices in ``small``."""
+    for row in range(0, BLOCK, _TILE):
+        store(small, result + row, product(small, left + row, _TILE, load(small, right, BLOCK)))
+
+
+@inner
 def _separate(white: Float32, chunks: int, work: Workspace) -> None:
     """Fill in the sources and their tanh."""
     for chunk in range(chunks):
-        sources = product(work.small, UNMIXING, load(white, chunk * BLOCK, BLOCK))
-        store(work.sources, chunk * BLOCK, sources)
-        store(work.scores, chunk * BLOCK, _tanh(sources))
+        at = chunk * BLOCK
+        for row in range(0, BLOCK, _TILE):
+            sources = product(work.small, UNMIXING + row, _TILE, load(white, at, BLOCK))
+            store(work.sources, at + row, sources)
+            store(work.scores, at + row, _tanh(sources))
 
 
 @inner
 def _sum_moments(chunks: int, work: Workspace) -> None:
-    """Sum tanh(source i) * source j in MOMENTS[i, j], and tanh squared in the rows of SQUARES."""
-    for row in range(0, BLOCK, 2):  # Two rows share each load of the sources.
-        upper, lower, squares = zeros(BLOCK), zeros(BLOCK), zeros(2)
-        for chunk in range(chunks):
-            at = chunk * BLOCK
-            sources, scores = load(work.sources, at, BLOCK), load(work.scores, at + row, 2)
-            upper = fma(load(work.scores, at + row, 1), sources, upper)
-            lower = fma(load(work.scores, at + row + 1, 1), sources, lower)
-            squares = fma(scores, scores, squares)
-        store(work.small, _MOMENTS + row, row_sums(upper))
-        store(work.small, _MOMENTS + row + 1, row_sums(lower))
-        store(work.small, _SQUARES + row, squares)
+    """Sum tanh(source i) * source j in MOMENTS[i, j]."""
+    for row in range(0, BLOCK, _ROWS_AT_ONCE):
+        sums = dot_products(work.scores, row, _ROWS_AT_ONCE, work.sources, BLOCK, chunks)
+        store(work.small, _MOMENTS + row, sums)
 
 
 @inner
@@ -194,11 +195,11 @@ def unmix(work: Workspace) -> int:
     while True:
         chunks, each = (n_times + LANES - 1) // LANES, np.float32(1) / np.float32(n_times)
         _separate(white, chunks, work)
-        covariance = product(small, UNMIXING, transpose(load(small, UNMIXING, BLOCK)))
-        store(small, COVARIANCE, covariance)
-        variances = column_sums(covariance * identity(BLOCK))
+        store(small, _SPARE, transpose(load(small, UNMIXING, BLOCK)))
+        multiply(small, UNMIXING, _SPARE, COVARIANCE)
         _sum_moments(chunks, work)
-        mean_slopes = 1.0 - row_sums(load(small, _SQUARES, BLOCK)) * each
+        variances = column_sums(load(small, COVARIANCE, BLOCK) * identity(BLOCK))
+        mean_slopes = 1.0 - sums_of_squares(work.scores, BLOCK, chunks) * each
         moments = load(small, _MOMENTS, BLOCK)
         super_gaussianity = mean_slopes * variances - column_sums(moments * identity(BLOCK)) * each
         signs = where_positive(super_gaussianity, 1.0, -1.0)
@@ -221,8 +222,8 @@ def unmix(work: Workspace) -> int:
 
         limit = _LONGEST_STEP * _PATIENCE / max(steps, _PATIENCE)
         store(small, _STEP, step * -min(1.0, limit / largest(absolute(step))))
-        unmixing = load(small, UNMIXING, BLOCK)
-        store(small, UNMIXING, unmixing + product(small, _STEP, unmixing))
+        multiply(small, _STEP, UNMIXING, _SPARE)
+        store(small, UNMIXING, load(small, UNMIXING, BLOCK) + load(small, _SPARE, BLOCK))
         last_signs = signs
         steps += 1
         if coarse and (distance < _COARSE_TOLERANCE or steps == _COARSE_STEPS):
