@@ -191,7 +191,8 @@ def shifts(mode: str, quick: bool) -> None:
         recording = whole.where(~np.isin(whole.labels, ["other", "standard"]))
         samples = round(SHIFT_MS * recording.eeg.sfreq / 1000)
         true = np.array([np.nan, np.nan, 1, 1]) * 1000 * samples / recording.eeg.sfreq
-        component, both = len(recording.components) - 1, defaultdict(list)
+        component = len(recording.components) - 1
+        own_ratios, shares = defaultdict(list), defaultdict(list)
         splits = (
             two_groups(len(recording.onsets), 0.5, seed) for seed in range(1 if quick else SPLITS)
         )
@@ -199,13 +200,13 @@ def shifts(mode: str, quick: bool) -> None:
             labels = np.where(moved, "effect", "control")
             changed = replace(recording, onsets=recording.onsets - samples * moved, labels=labels)
             run = Run.of(changed, ",".join(FITTED), mode)
+            channel = strongest(run, recording, component)
             for method in COMPARED:
-                values, _ = run.at(method, component, strongest(run, recording, component))
-                both[method].append(
-                    [*contrast(run, values) / true, np.isfinite(values[:, 3]).mean()]
-                )
-        for method, splits_found in both.items():
-            *ratios, share = np.nanmean(splits_found, axis=0)
+                values, _ = run.at(method, component, channel)
+                own_ratios[method].append(contrast(run, values) / true)
+                shares[method].append(np.isfinite(values[:, 3]).mean())
+        for method in COMPARED:
+            ratios, share = np.nanmean(own_ratios[method], axis=0), np.mean(shares[method])
             found[method].append(ratios)
             measured[method].append(f"{ratios[-1]:.2f} ({100 * share:.0f} %)")
     rows = []

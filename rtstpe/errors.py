@@ -29,6 +29,11 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     return ", ".join(texts[:limit]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 channel" and "2 channels"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def printable(text: str) -> str:
     """Users' text without the control characters that would steer a terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -8,6 +8,9 @@ import click
 from rtstpe.errors import printable
 from rtstpe.text.answers import final_lines
 
+#: A narrow window may lie between two large waves.
+_UNDETECTED = "no response detected in the components' windows"
+
 
 def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
     in_order = dict.fromkeys([*summary["detected"], *summary["counts"]])
@@ -15,7 +18,7 @@ def print_outcome(folder: Path | None, summary: dict[str, Any]) -> None:
         counts = summary["counts"][condition]
         outcomes = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
         after = summary["detected"].get(condition)
-        response = f"response detected after {after} trials" if after else "no response detected"
+        response = f"response detected after {after} trials" if after else _UNDETECTED
         judged = f"; {response}" if condition in summary["detected"] else ""
         click.echo(f"{printable(condition)}: {outcomes}{judged}.")
     if not summary["counts"]:

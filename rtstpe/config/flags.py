@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 
 class _Flag(click.Option):
-    #: The heading of its part of the help.
-    section = ""
+    def __init__(self, spellings: Sequence[str], section: str, **options: Any) -> None:
+        super().__init__(spellings, **options)
+        #: The heading of its part of the help.
+        self.section = section
 
 
 class SettingsCommand(click.Command):
@@ -86,9 +88,7 @@ class SettingsCommand(click.Command):
                 taken = self._takes is None or names.intersection(self._takes)
                 wanted = taken and not names.intersection(self._without) and name[-1] != "_"
                 if setting.group is group and setting.metavar is not None and wanted:
-                    flag = _flag(name, field, self._helps.get(name))
-                    flag.section = group.value
-                    flags.append(flag)
+                    flags.append(_flag(name, field, self._helps.get(name)))
         config = click.Option(
             ["--config"],
             metavar="FILE.toml",
@@ -106,9 +106,10 @@ def _flag(name: str, field: "FieldInfo", own_help: str | None) -> _Flag:
     text = own_help or (f"{text} [{default}]" if default else text)
     if not setting.metavar:
         spelling = f"--{flag}/--no-{flag}" if setting.negatable else f"--{flag}"
-        return _Flag([spelling, name], is_flag=True, default=None, help=text)
+        return _Flag([spelling, name], setting.group.value, is_flag=True, default=None, help=text)
     return _Flag(
         [f"--{flag}", name],
+        setting.group.value,
         metavar=setting.metavar,
         nargs=len(setting.metavar.split()),
         multiple=setting.repeatable,

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from rtstpe.analysis.saving import Saved
 from rtstpe.analysis.selective import MIN_CORRELATION
-from rtstpe.errors import listing
+from rtstpe.errors import counted, listing
 from rtstpe.methods.citations import IYER, JERVIS, QUIAN, REFERENCES, ZOURIDAKIS
 from rtstpe.methods.iica.method import IICA, iica_parameters
 from rtstpe.methods.left_out import FOLDS
@@ -43,7 +43,7 @@ def methods_section(run: StoredRun, analyses: Mapping[str, Saved]) -> Iterator[E
 def _preprocessing(run: StoredRun) -> Iterator[str]:
     settings, layout, source = run.settings, run.layout, run.summary["source"]
     count = len(layout.channels) - len(settings.derive)
-    channels = f" ({count} channel{'s' * (count > 1)})" if count else ""
+    channels = f" ({counted(count, 'channel')})" if count else ""
     yield (
         f"EEG sampled at {source['sfreq']:g} Hz{channels} was processed "
         f"with rtstpe {run.summary['rtstpe_version']}."

@@ -10,7 +10,7 @@ from typing import Any
 
 from rtstpe.config.settings import Settings
 from rtstpe.core.engine import Core
-from rtstpe.errors import InputError
+from rtstpe.errors import InputError, counted
 from rtstpe.network.decision_markers import DecisionMarkers
 from rtstpe.network.sockets import RunSockets
 from rtstpe.run.compiler import Compiler
@@ -67,8 +67,7 @@ def run_session(
         recorder = (
             Recorder(folder / RECORDING, core.info) if settings.record and core.info.live else None
         )
-        layout = core.layout
-        channels = f"{len(layout.channels)} channel{'s' * (len(layout.channels) != 1)}"
+        channels = counted(len(core.layout.channels), "channel")
         say(f"{core.info.name}: {channels} at {core.info.sfreq:g} Hz.")
         for notice in core.first_notices:
             say(f"Warning: {notice.text}")

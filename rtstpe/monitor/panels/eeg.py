@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
+from rtstpe.errors import counted
 from rtstpe.monitor import theme
 from rtstpe.monitor.axes import Axes, round_up
 from rtstpe.monitor.figure import RIGHT, Figure
@@ -46,7 +47,7 @@ class EegPanel(Panel):
         box = QRectF(self.rect()).adjusted(min(widest, 5 * em) + em, 3 * em, -0.7 * em, -3.6 * em)
         self.channels = channels = self._page(scene, box.height())
         part = f"{channels.start + 1}–{channels.stop} of " * (len(channels) < len(names))
-        figure.heading(self.title, f"{part}{len(names)} channel{'s' * (len(names) > 1)}")
+        figure.heading(self.title, part + counted(len(names), "channel"))
         self.axes = axes = Axes(figure, box, (-SHOWN_S, 0), (channels.stop, channels.start))
         axes.x_axis("0 s", grid=False)
         colours = self._name_rows(axes, scene)
