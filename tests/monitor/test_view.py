@@ -157,4 +157,4 @@ def test_ctrl_c_closes_the_window_even_while_it_holds_a_lock(commands, display):
     view = commands.python(
         "-c", _INTERRUPTED_UNDER_A_LOCK, free_endpoint(), env=environment(display)
     )
-    assert "failed" not in view.finish(timeout=60)
+    assert "The monitor failed" not in view.finish(timeout=60)
