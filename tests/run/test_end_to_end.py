@@ -1,6 +1,7 @@
 """A real recording through bridge, LSL, run and ZMQ, in three processes."""
 
 import json
+import sys
 
 import mne
 import numpy as np
@@ -66,6 +67,7 @@ def test_the_filtered_average_agrees_with_mne(commands, visual, tmp_path):
         assert ours[peak(ours)] == pytest.approx(theirs[peak(theirs)], rel=0.05)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can lack a display")
 def test_without_a_display_the_demo_says_so_and_shows_figures(commands, monkeypatch, tmp_path):
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
