@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import deque
 from contextlib import suppress
+from statistics import median_low
 
 from rtstpe.core.engine import Core
 from rtstpe.model.items import Chunk, Item
@@ -13,6 +15,29 @@ from rtstpe.run.broadcast import Broadcast
 _BEFORE_S, _AFTER_S = 0.005, 0.003
 #: Without any wait, polling would keep the GIL from the thread that receives the samples.
 _POLL_S = 0.0002
+_CHUNKS_KEPT = 9
+
+
+class Arrivals:
+    """When chunks usually come. One that is read late, or in pieces, does not mislead it."""
+
+    def __init__(self) -> None:
+        self._seconds = 0.0
+        #: Of the last chunks: their lengths, and the clock less the signal so far.
+        self._lengths: deque[float] = deque(maxlen=_CHUNKS_KEPT)
+        self._lags: deque[float] = deque(maxlen=_CHUNKS_KEPT)
+
+    def add(self, seconds: float, now: float) -> None:
+        self._seconds += seconds
+        self._lengths.append(seconds)
+        self._lags.append(now - self._seconds)
+
+    def time_of(self, needed_s: float) -> float:
+        """When this much more signal will have come. Infinite if that is unknown."""
+        if not (self._lengths and math.isfinite(needed_s)):
+            return math.inf
+        length = median_low(self._lengths)
+        return median_low(self._lags) + self._seconds + math.ceil(needed_s / length - 1e-6) * length
 
 
 class Lookout:
@@ -20,14 +45,12 @@ class Lookout:
 
     def __init__(self, acquisition: Acquisition, core: Core, broadcast: Broadcast) -> None:
         self._acquisition, self._core, self._broadcast = acquisition, core, broadcast
-        #: When the last chunk was read, and the seconds of signal in it.
-        self._chunk_at, self._chunk_s = 0.0, 0.0
-        self._is_ready = False
+        self._arrivals, self._is_ready = Arrivals(), False
 
     def read(self, timeout: float) -> list[Item] | None:
         """As `Acquisition.read`."""
         self._core.work_ahead()
-        expected_at = self._expected_at()
+        expected_at = self._arrivals.time_of(self._core.seconds_to_next_result())
         if (wait_s := expected_at - _BEFORE_S - time.perf_counter()) > 0:
             self._is_ready = False
             items = self._acquisition.read(min(timeout, wait_s))
@@ -36,17 +59,9 @@ class Lookout:
         else:
             items = self._acquisition.read(timeout)
         for item in items or ():
-            if isinstance(item, Chunk) and self._core.info.live:
-                self._chunk_at = time.perf_counter()
-                self._chunk_s = len(item.stamps) / self._core.info.sfreq
+            if isinstance(item, Chunk) and len(item.stamps) and self._core.info.live:
+                self._arrivals.add(len(item.stamps) / self._core.info.sfreq, time.perf_counter())
         return items
-
-    def _expected_at(self) -> float:
-        """If the chunks go on coming as the last one did."""
-        needed_s = self._core.seconds_to_next_result() if self._chunk_s else math.inf
-        if not math.isfinite(needed_s):
-            return math.inf
-        return self._chunk_at + math.ceil(needed_s / self._chunk_s - 1e-6) * self._chunk_s
 
     def _poll(self, until: float) -> list[Item] | None:
         while (items := self._acquisition.read(_POLL_S)) == [] and time.perf_counter() < until:
