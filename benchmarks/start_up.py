@@ -26,6 +26,8 @@ def demo_seconds(python: str, folder: Path, stay: bool = False) -> float:
     endpoint = free_endpoint()
     command = [python, "-m", "rtstpe", "demo", "--headless", "--publish", endpoint]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     with zmq.Context.instance().socket(zmq.SUB) as socket:
         socket.reconnect_ivl = 10
         socket.connect(endpoint)
