@@ -54,6 +54,7 @@ def bridge(source: str, name: str | None, wait: bool, **flags: Any) -> None:
         if isinstance(opened, PacedSource):
             if wait:
                 click.echo("Waiting for a consumer.")
+                opened.read_ahead(0.0)  # The first read is the slowest.
                 outlets.await_consumer()
             opened = RestampedSource(opened)
         for item in opened:

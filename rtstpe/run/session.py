@@ -86,7 +86,6 @@ def run_session(
             return window is not None and window.poll() is None
 
         # A full garbage collection of everything imported would delay a trial by tens of ms.
-        gc.collect()
         gc.freeze()
         gc.set_threshold(*_USUAL_GC_THRESHOLDS)
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -5,6 +5,7 @@ while this one compiles the stages before them. That process then goes on to the
 kernels, which the run need not wait for.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -24,11 +25,11 @@ from rtstpe.run.rehearsal import (
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def __init__(self, call: Callable[[], None]) -> None:
-        self._call, self._called = call, False
+        self._call, self.called = call, False
 
     def on_start(self, _: object) -> None:
-        if not self._called:
-            self._called = True
+        if not self.called:
+            self.called = True
             self._call()
 
     def on_end(self, _: object) -> None:
@@ -67,3 +68,5 @@ def warm_up(
             judged = {rule.method for rule in settings.rule}
             later = [name for name in slow_among(built_in) if compiler.busy and name not in judged]
         rehearse_run(Settings(**kernel_settings(settings, settings.methods)), without_jobs_of=later)
+    if first.called:
+        gc.collect()  # Compiling leaves much garbage, and the run freezes all that it finds.

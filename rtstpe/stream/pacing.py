@@ -34,11 +34,8 @@ class PacedSource(Source):
             self._due = None
             time.sleep(timeout)
             return []
-        if not self._queue:
-            items = self._source.read(timeout)
-            if items is None:
-                return None
-            self._queue.extend(piece for item in items for piece in self._pieces(item))
+        if not self.read_ahead(timeout):
+            return None
         if self._due is None:
             self._due = time.monotonic()
         if self._queue:
@@ -52,6 +49,14 @@ class PacedSource(Source):
             if isinstance(ready[-1], Chunk):
                 self._newest_timestamp = float(ready[-1].stamps[-1])
         return ready
+
+    def read_ahead(self, timeout: float) -> bool:
+        """Fetch items if none are waiting, without starting the clock. False at the end."""
+        if not self._queue:
+            if (items := self._source.read(timeout)) is None:
+                return False
+            self._queue.extend(piece for item in items for piece in self._pieces(item))
+        return True
 
     def close(self) -> None:
         self._source.close()
