@@ -4,6 +4,8 @@ from pathlib import Path
 # Before anything loads liblsl, which otherwise broadcasts. Child processes inherit it.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or each child process would compile the sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings

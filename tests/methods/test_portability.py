@@ -13,6 +13,10 @@ from tests.support.denoising import make_layout, make_trials
 SCRIPT = """
 import json
 import numpy as np
+from rtstpe.numerics import simd
+
+# The other tests use this machine's number.
+simd.SUMS_IN_REGISTERS = {5: 20, 20: 5}[simd.SUMS_IN_REGISTERS]
 from benchmarks import vector_code
 from benchmarks.denoising_quality import METHODS
 from rtstpe.methods.iica.job import clean_channels
