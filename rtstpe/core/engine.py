@@ -35,6 +35,7 @@ from rtstpe.model.items import (
 from rtstpe.model.results import (
     Decision,
     Epoch,
+    FastLaneDone,
     Metrics,
     Result,
     Skipped,
@@ -263,6 +264,7 @@ class Core:
             if isinstance(event, EarlyCut):
                 yield from self._early.process(event, self._front.quality.bad)
                 if self._awaited == (event.outcome.trial, event.at_s):
+                    yield FastLaneDone()
                     yield from self._learn()
             elif isinstance(event, Stimulus):
                 self._progress.last_marker_s = self.seconds

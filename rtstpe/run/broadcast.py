@@ -52,7 +52,7 @@ class Broadcast:
         self._slow = slow_among(core.settings.methods)
         #: (Slow method, trial) -> when the trial's last sample arrived.
         self._awaited: dict[tuple[str, int], float] = {}
-        self._previous_method, self._has_decided = "", False
+        self._previous_method, self._has_decided, self._newest_trial = "", False, -1
         self._metrics: dict[str, MetricsChanged] = {}
         #: The newest trial of each contrast, and its number of trials then.
         self._contrasts: dict[RunningContrast, tuple[int, int]] = {}
@@ -69,6 +69,8 @@ class Broadcast:
                 if self._previous_method == FILTERED:
                     self._publisher.pause_for_delivery(_BETWEEN_METHODS_S)
                 self._previous_method = result.method
+                if result.method == FILTERED:
+                    self._newest_trial = result.trial
         elif isinstance(result, Outcome | Decision | Score):
             message = plain_message(result)
             send(message.topic, lambda: message)
@@ -92,7 +94,7 @@ class Broadcast:
             for contrast in self._core.answers.contrasts:
                 # A slow method's trial changes the metrics, but no contrast.
                 if (count := sum(contrast.trials)) > self._contrasts.get(contrast, (0, 0))[1]:
-                    self._contrasts[contrast] = result.trial, count
+                    self._contrasts[contrast] = self._newest_trial, count
                     send("contrast", partial(self._contrast_message, contrast))
         elif isinstance(result, Skipped) and not result.sham:
             self._awaited.pop((result.method, result.trial), None)
