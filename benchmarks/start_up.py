@@ -13,12 +13,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import zmq
 
 from benchmarks.harness import print_table, verdict
 from tests.support.processes import Child, free_endpoint
 
-LATER_STARTS = 5
+STARTS = 5
 
 
 def demo_seconds(python: str, folder: Path, stay: bool = False) -> float:
@@ -48,12 +49,14 @@ def demo_seconds(python: str, folder: Path, stay: bool = False) -> float:
 
 
 def first_and_later(pythons: list[str]) -> list[tuple[float, float]]:
-    """For each, the seconds with an empty cache of kernels, and the median with a full one."""
-    with tempfile.TemporaryDirectory() as scratch:
-        runs = [(python, Path(tempfile.mkdtemp(dir=scratch))) for python in pythons]
-        first = [demo_seconds(*run, stay=True) for run in runs]
-        later = [[demo_seconds(*run) for run in runs] for _ in range(LATER_STARTS)]
-    return list(zip(first, map(statistics.median, zip(*later, strict=True)), strict=True))
+    """For each, the median seconds with an empty cache of kernels, and with a full one."""
+    times: list[list[tuple[float, float]]] = [[] for _ in pythons]
+    for _ in range(STARTS):
+        for python, pairs in zip(pythons, times, strict=True):
+            with tempfile.TemporaryDirectory() as scratch:
+                first = demo_seconds(python, Path(scratch), stay=True)
+                pairs.append((first, demo_seconds(python, Path(scratch))))
+    return [tuple(np.median(pairs, axis=0)) for pairs in times]
 
 
 def interpreter(given: Path) -> str:
