@@ -76,7 +76,7 @@ def row_sums(_: Any, rows: Any) -> Any:
 
 def _dots(builder: Any, pairs: list[tuple[Any, Any]], chunks: Any, size: int) -> list[Any]:
     """The product of each pair of rows in memory, summed over chunks that lie ``size`` apart."""
-    sums = []
+    sums: list[Any] = []
     for start in range(0, len(pairs), SUMS_IN_REGISTERS):
         tile = pairs[start : start + SUMS_IN_REGISTERS]
         slots = [cgutils.alloca_once_value(builder, _ZERO) for _ in tile]
