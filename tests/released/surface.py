@@ -22,6 +22,8 @@ event = ["standard=1", "target=2"]
 methods = "wavelet,wiener,iica,template,spatial"
 sham = true
 trials = 60
+early = [0.2]
+contrast = ["P3=target - standard"]
 [[rule]]
 name = "large"
 channel = "Cz"
@@ -40,6 +42,7 @@ def parameters(call):
     described = {}
     for place, (name, each) in enumerate(inspect.signature(call).parameters.items()):
         default = "required" if each.default is each.empty else repr(each.default)
+        default = "a function" if inspect.isfunction(each.default) else default
         by_position = each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
         if each.kind is each.VAR_KEYWORD:
             described["**"] = "any"
@@ -55,7 +58,7 @@ def python_surface():
         calls[name] = parameters(member)
         if inspect.isclass(member) and not dataclasses.is_dataclass(member):
             for method, call in inspect.getmembers(member, inspect.isfunction):
-                if not method.startswith("_"):
+                if not method.startswith("_") and not call.__module__.startswith("pydantic"):
                     calls[f"{name}.{method}"] = parameters(call)
     return calls
 
@@ -92,7 +95,7 @@ def key_paths(value, path=""):
 
 
 def run_surface(commands, folder):
-    """The messages and the files of one run that uses every method, a rule and the sham."""
+    """The messages and the files of one run that uses every method, and each kind of message."""
     (folder / "all.toml").write_text(SETTINGS)
     arguments = "run", SOURCE, "--speed", 8, "--config", "all.toml"
     with watched(commands, *arguments) as (process, run):
