@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -45,6 +46,10 @@ __all__ = [
     "denoise",
     "open_source",
 ]
+
+# A script in a checkout imports this folder, where `devices` and `replay` are still its neighbours.
+if not Path(__file__).with_name("devices").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
 
 # Loaded on first use, so that an experiment script's subscriber imports no numba, Qt or MNE.
 _HOMES = {

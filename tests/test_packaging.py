@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -43,3 +45,10 @@ def test_links_between_pages_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
                 slugs = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
                 assert anchor in slugs, (page.name, target, anchor)
+
+
+def test_a_script_in_the_checkout_finds_every_package_without_an_editable_install():
+    """There, Python takes the checkout's `rtstpe` before the installed one. -S ignores installs."""
+    script = "import rtstpe.devices, rtstpe.replay"
+    result = subprocess.run([sys.executable, "-S", "-c", script], cwd=ROOT, capture_output=True)
+    assert result.returncode == 0, result.stderr
