@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -47,8 +45,6 @@ def test_links_between_pages_lead_somewhere():
                 assert anchor in slugs, (page.name, target, anchor)
 
 
-def test_a_script_in_the_checkout_finds_every_package_without_an_editable_install():
+def test_a_script_in_the_checkout_finds_every_package_without_an_editable_install(commands):
     """There, Python takes the checkout's `rtstpe` before the installed one. -S ignores installs."""
-    script = "import rtstpe.devices, rtstpe.replay"
-    result = subprocess.run([sys.executable, "-S", "-c", script], cwd=ROOT, capture_output=True)
-    assert result.returncode == 0, result.stderr
+    commands.python("-S", "-c", "import rtstpe.devices, rtstpe.replay", cwd=ROOT).finish(0)
