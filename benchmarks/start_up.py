@@ -13,7 +13,6 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import zmq
 
 from benchmarks.harness import print_table, verdict
@@ -56,7 +55,7 @@ def first_and_later(pythons: list[str]) -> list[tuple[float, float]]:
             with tempfile.TemporaryDirectory() as scratch:
                 first = demo_seconds(python, Path(scratch), stay=True)
                 pairs.append((first, demo_seconds(python, Path(scratch))))
-    return [tuple(np.median(pairs, axis=0)) for pairs in times]
+    return [tuple(map(statistics.median, zip(*pairs, strict=True))) for pairs in times]
 
 
 def interpreter(given: Path) -> str:
