@@ -95,7 +95,7 @@ def key_paths(value, path=""):
 
 
 def run_surface(commands, folder):
-    """The messages and the files of one run that uses every method, and each kind of message."""
+    """The messages and the files of one run with SETTINGS, which correct no blinks."""
     (folder / "all.toml").write_text(SETTINGS)
     arguments = "run", SOURCE, "--speed", 8, "--config", "all.toml"
     with watched(commands, *arguments) as (process, run):
